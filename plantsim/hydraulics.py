@@ -1,0 +1,34 @@
+"""The plant's last word on flow: valves have their range, and the pump has its limit."""
+
+import numpy as np
+
+from troughfleet.plantsim.settings import FieldSettings
+from troughfleet.protocols.arrays import Mask, Vector
+from troughfleet.protocols.events import Event, event
+
+ROUNDING = 1e-9  # relative; a request that passes a limit by less is not a controller's fault
+MARGIN = 1 - 1e-12  # keeps a sum of flows under its limit in whatever order it is added
+
+
+def fit(flows: Vector, least: float, total: float) -> Vector:
+    """Scale away as much of the flows above the minimum as keeps their sum within the total."""
+    if flows.sum() <= total:
+        return flows
+    spare = flows - least
+    room = max(total - least * len(flows), 0.0)
+    return least + spare * (room / spare.sum()) if spare.any() else flows
+
+
+def admit(request: Vector, serving: Mask, field: FieldSettings) -> tuple[Vector, list[Event]]:
+    """The flows that the loops get, and an event for each way in which they differ from the request."""
+    least, most, limit = field.loop.flow_min_m3_s, field.loop.flow_max_m3_s, field.flow_limit_m3_s
+    flows = np.where(serving, np.clip(request, least, most), 0.0)
+    events = []
+    outside = np.flatnonzero(serving & (np.abs(flows - request) > ROUNDING * most))
+    if len(outside):
+        text = f"{len(outside)} loops asked for a flow outside their valve's range, such as {request[outside[0]]:g} m3/s"
+        events.append(event("valve_range", text, outside[0]))
+    if flows.sum() > limit * (1 + ROUNDING):
+        events.append(event("pump_limit", f"The loops asked for {flows.sum():g} m3/s; the pump has {limit:g}"))
+    flows[serving] = fit(flows[serving], least, limit)
+    return flows, events

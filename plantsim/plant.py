@@ -1,0 +1,166 @@
+"""The plant's side of a run: publish the state, conduct the rounds, apply the commands, hand on the record."""
+
+import time
+from collections import Counter
+from typing import Any, Protocol
+
+import numpy as np
+
+from troughfleet.plantsim.hydraulics import MARGIN, fit
+from troughfleet.plantsim.world import World
+from troughfleet.protocols.arrays import Columns, Mask, Vector
+from troughfleet.protocols.conductor import Members, conduct
+from troughfleet.protocols.events import NORMAL, OFFLINE, Event
+from troughfleet.protocols.roster import Member
+from troughfleet.protocols.wire import Frame
+
+LINK_WINDOW_STEPS = 60  # link loads are summed over this many steps
+TRAFFIC = ("messages", "lost", "bytes")
+
+
+class Fleet(Members, Protocol):
+    def muster(self, wall_s: float | None) -> list[Event]:
+        """Before a tick: let members in, and give what has happened to the fleet.
+
+        `wall_s` is the simulated length of the tick, or None for one that need not keep to any clock.
+        """
+
+    def publish(self, record: dict[str, Any]) -> None: ...
+
+
+class Plant:
+    def __init__(self, world: World, fleet: Fleet) -> None:
+        self._world, self._fleet = world, fleet
+        count = world.settings.loops
+        self._commands: Columns = {}
+        self._records: Columns = {"coalition": np.full(count, -1), "mode": np.full(count, NORMAL)}
+        self._saved: dict[str, dict[str, Any]] = {}  # each member's state after the last tick that all completed
+        self._current: set[Member] = set()  # members whose own state is that one
+
+    def run(self) -> None:
+        line = self._world.timeline
+        step = _Step()
+        for tick in line.ticks:
+            step.note(max(tick, 0) * line.tick_s, self._fleet.muster(line.tick_s if tick >= 0 else None))
+            self._tick(tick, step)
+            if tick >= 0 and (tick + 1) % line.ticks_in_step == 0:
+                self._fleet.publish(step.record(self._world.scores.values))
+                step = _Step()
+
+    def _tick(self, tick: int, step: "_Step") -> None:
+        world, line = self._world, self._world.timeline
+        started = time.perf_counter()
+        world.begin(tick)
+        measured, whole = world.measured(), world.whole()
+        members = self._fleet.roster.members
+        states = self._states(tick, members, measured, whole)
+        flush = tick >= 0 and ((tick + 1) % (LINK_WINDOW_STEPS * line.ticks_in_step) == 0 or tick == line.ticks[-1])
+        answers, exchanges = conduct(self._fleet, tick, states, flush)
+        self._commit(members, answers)
+        online = self._collect(members, answers)
+        time_s = max(tick, 0) * line.tick_s
+        for answer in answers.values():
+            step.note(time_s, answer["events"])
+        if tick < 0:
+            world.advance(world.flow_m3_s)
+            return
+        request = self._requests(answers, online)
+        step.note(time_s, world.advance(request))
+        if tick % line.ticks_in_step == 0:
+            mode = np.where(online & world.serving, self._records["mode"], OFFLINE)
+            step.loops = measured | {"flow_m3_s": world.flow_m3_s, "flow_request_m3_s": request} | world.truth()
+            step.loops |= {name: column.copy() for name, column in self._records.items()} | {"mode": mode}
+            step.field = {"time_s": time_s} | whole | {"flow_m3_s": float(world.flow_m3_s.sum())}
+        step.add(answers, exchanges, world.power_w / line.ticks_in_step, time.perf_counter() - started)
+
+    def _states(
+        self, tick: int, members: dict[str, Member], measured: Columns, whole: dict[str, float]
+    ) -> dict[str, Frame]:
+        world = self._world
+        common = {
+            "kind": "state",
+            "step": tick,
+            "round": 0,
+            "time_s": float(tick * world.timeline.tick_s),
+            "stage": "day" if tick >= 0 else "cooldown",
+            "field": whole | {"t_ref_ahead_c": world.reference_ahead_c()},
+        }
+        states = {}
+        for name, member in members.items():
+            rows = member.rows
+            states[name] = common | {
+                "measured": {key: column[rows] for key, column in measured.items()},
+                "samples": {key: table[:, rows] if table.ndim == 2 else table for key, table in world.samples.items()},
+            }
+            if member not in self._current:
+                states[name]["resume"] = self._saved.get(name, {})
+        return states
+
+    def _commit(self, members: dict[str, Member], answers: dict[str, Frame]) -> None:
+        """Grants that moved in a tick count only if every member completed it.
+
+        Otherwise all go back to the state before it, in which the grants of the living and the dead fit the pump.
+        """
+        complete = len(answers) == len(members)
+        self._current = set(members.values()) if complete else set()
+        if complete:
+            self._saved |= {name: answer["saved"] for name, answer in answers.items()}
+
+    def _collect(self, members: dict[str, Member], answers: dict[str, Frame]) -> Mask:
+        """Put the hosts' columns together. A column keeps its value until a host gives another."""
+        count = self._world.settings.loops
+        online = np.zeros(count, bool)
+        for name, answer in answers.items():
+            if members[name].role == "host":
+                rows = members[name].rows
+                online[rows] = True
+                for whole, part in ((self._commands, answer["command"]), (self._records, answer["record"])):
+                    for key, column in part.items():
+                        if key not in whole:
+                            whole[key] = self._world.flow_m3_s.copy() if key == "flow_m3_s" else np.zeros(count)
+                        whole[key][rows] = column
+        return online
+
+    def _requests(self, answers: dict[str, Frame], online: Mask) -> Vector:
+        world = self._world
+        pump = answers.get("supervisor", {}).get("command", {}).get("pump_flow_m3_s")
+        if pump is not None:
+            return world.serving * (pump[0] / max(world.serving.sum(), 1))
+        least = world.settings.loop.flow_min_m3_s
+        held = np.maximum(world.flow_m3_s, least)
+        request = np.where(online, self._commands.get("flow_m3_s", held), held) * world.serving
+        # Loops without an agent keep their flow, as far as the others have left it to them.
+        absent = ~online & world.serving
+        if absent.any():
+            left = world.settings.flow_limit_m3_s * MARGIN - request[online].sum()
+            request[absent] = fit(request[absent], least, left)
+        return request
+
+
+class _Step:
+    """What goes into the run folder for one control step."""
+
+    def __init__(self) -> None:
+        self.loops: Columns = {}
+        self.field: dict[str, float] = {}
+        self._totals: Counter[str] = Counter(dict.fromkeys(TRAFFIC, 0))
+        self._peaks: dict[str, float] = {}
+        self._events: list[Event] = []
+        self._links = [np.zeros((0, 4), np.int64)]
+
+    def note(self, time_s: float, events: list[Event]) -> None:
+        self._events += [event | {"time_s": time_s} for event in events]
+
+    def add(self, answers: dict[str, Frame], exchanges: int, power_w: float, wall_s: float) -> None:
+        self._totals.update({"exchanges": exchanges, "power_w": power_w, "step_wall_s": wall_s})  # type: ignore[dict-item]
+        for answer in answers.values():
+            self._totals.update(answer["totals"])
+            for name, value in answer["peaks"].items():
+                self._peaks[name] = max(value, self._peaks.get(name, value))
+            if len(answer["links"]):
+                self._links.append(answer["links"])
+
+    def record(self, scores: dict[str, float]) -> dict[str, Any]:
+        field = self.field | {"rounds": self._totals["exchanges"]} | self._peaks | self._totals
+        links = np.concatenate(self._links)
+        return {"loops": self.loops, "field": field, "events": self._events, "links": links, "scores": dict(scores)}

@@ -1,0 +1,107 @@
+"""The DNI at each loop: one series for the site, carried over the field by the wind, under cloud shadows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from troughfleet.plantsim.settings import CloudSettings, WeatherSettings
+from troughfleet.protocols.arrays import Matrix, Vector
+from troughfleet.protocols.compiled import kernel, part
+from troughfleet.protocols.sections import seconds_of_day
+from troughfleet.protocols.seeds import stream
+
+LANES = 5  # across the field, unless the clouds' width is given
+SIDE = 0.25  # share of a shadow's width over which each side fades
+PASSES_S, LASTS_S, ACROSS_M, WIDTH_M, OPACITY = range(5)  # columns of the table of shadows
+
+
+@dataclass(frozen=True)
+class Series:
+    """Weather at the middle of the field. Times are seconds after midnight, in the site's standard time."""
+
+    day_s: Vector
+    dni_w_m2: Vector
+    t_ambient_c: Vector
+
+
+class Sky:
+    def __init__(self, series: Series, weather: WeatherSettings, points_m: Matrix, seed: int) -> None:
+        self._series = series
+        bearing = math.radians(weather.wind_from_deg)
+        east, north = -math.sin(bearing), -math.cos(bearing)
+        self._lag_s = (points_m[:, 0] * east + points_m[:, 1] * north) / weather.wind_m_s
+        self._across_m = points_m[:, 1] * east - points_m[:, 0] * north
+        self._edge = weather.clouds.edge
+        self._shadows = np.zeros((0, 5))
+        if weather.clouds.cover and (weather.file is None or weather.clouds.over_file):
+            self._shadows = _draw_shadows(weather.clouds, weather.wind_m_s, self._across_m, seed)
+        self._reach_s = self._shadows[:, LASTS_S] / 2 + np.abs(self._lag_s).max()
+
+    def dni_w_m2(self, day_s: Vector) -> Matrix:
+        """A row for each of the rising times, and a column for each point."""
+        dni = _carry(self._series.day_s, self._series.dni_w_m2, day_s, self._lag_s)
+        passes_s = self._shadows[:, PASSES_S]
+        near = (passes_s + self._reach_s > day_s[0]) & (passes_s - self._reach_s < day_s[-1])
+        _shade(dni, self._shadows[near], self._edge, day_s, self._lag_s, self._across_m)
+        return dni
+
+    def t_ambient_c(self, day_s: Vector) -> Vector:
+        return np.interp(day_s, self._series.day_s, self._series.t_ambient_c)
+
+
+def _draw_shadows(clouds: CloudSettings, wind_m_s: float, across_m: Vector, seed: int) -> Matrix:
+    """Shadows that follow each other in lanes along the wind, with gaps that give the stated cover."""
+    random = stream(seed, "clouds")
+    span_m = max(float(np.ptp(across_m)), 1.0)
+    lane_m = clouds.width_m or span_m / LANES
+    lanes = max(1, math.ceil(span_m / lane_m - 1e-9))
+    start_s, end_s = seconds_of_day(clouds.start), seconds_of_day(clouds.end)
+    mean_s = clouds.length_m / wind_m_s
+    cycle_s = mean_s * (1 - clouds.edge) / clouds.cover  # a fading end shades half as much
+    count = math.ceil((end_s - start_s) / cycle_s)
+    # Lanes take turns, so that at any time about the stated share of them lies in shadow.
+    turn = (random.permutation(lanes)[:, None] + random.uniform(0, 1, (lanes, count))) / lanes
+    shadows = np.empty((lanes, count, 5))
+    shadows[..., PASSES_S] = start_s + (np.arange(count) + turn) * cycle_s
+    shadows[..., LASTS_S] = mean_s * random.uniform(0.75, 1.25, turn.shape)
+    shadows[..., ACROSS_M] = (np.arange(lanes)[:, None] - (lanes - 1) / 2) * lane_m
+    shadows[..., ACROSS_M] += (across_m.min() + across_m.max()) / 2
+    shadows[..., WIDTH_M] = lane_m / (1 - SIDE)
+    shadows[..., OPACITY] = np.minimum(clouds.opacity * random.uniform(0.85, 1.15, turn.shape), 1.0)
+    return shadows[shadows[..., PASSES_S] < end_s]
+
+
+@kernel()
+def _carry(knots_s: Vector, values: Vector, day_s: Vector, lag_s: Vector) -> Matrix:
+    """Interpolate the series at each time, less each point's lag."""
+    carried = np.empty((len(day_s), len(lag_s)))
+    for point in range(len(lag_s)):
+        knot = min(max(np.searchsorted(knots_s, day_s[0] - lag_s[point]) - 1, 0), len(knots_s) - 2)
+        for row in range(len(day_s)):
+            time_s = day_s[row] - lag_s[point]
+            while knot < len(knots_s) - 2 and knots_s[knot + 1] < time_s:
+                knot += 1
+            weight = min(max((time_s - knots_s[knot]) / (knots_s[knot + 1] - knots_s[knot]), 0.0), 1.0)
+            carried[row, point] = values[knot] + weight * (values[knot + 1] - values[knot])
+    return carried
+
+
+@part
+def _depth(offset: float, edge: float) -> float:
+    """1 in the middle of a shadow and 0 outside it. The offset from its middle is in lengths of the shadow."""
+    inside = min(max((0.5 - abs(offset)) / edge, 0.0), 1.0)
+    return inside * inside * (3 - 2 * inside)
+
+
+@kernel()
+def _shade(dni: Matrix, shadows: Matrix, edge: float, day_s: Vector, lag_s: Vector, across_m: Vector) -> None:
+    for shadow in shadows:
+        for point in range(len(lag_s)):
+            side = shadow[OPACITY] * _depth((across_m[point] - shadow[ACROSS_M]) / shadow[WIDTH_M], SIDE)
+            if side > 0:
+                for row in range(len(day_s)):
+                    offset = (day_s[row] - lag_s[point] - shadow[PASSES_S]) / shadow[LASTS_S]
+                    dni[row, point] *= 1 - side * _depth(offset, edge)

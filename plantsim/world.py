@@ -1,0 +1,105 @@
+"""The field under its sky, along the timeline: what sensors show, and what flows do to it."""
+
+import numpy as np
+
+from troughfleet.plantsim import hydraulics
+from troughfleet.plantsim.lumped import LumpedField
+from troughfleet.plantsim.nameplate import heat_loss_w, steady_flow_m3_s
+from troughfleet.plantsim.scores import Scores
+from troughfleet.plantsim.settings import FieldSettings
+from troughfleet.plantsim.sky import Sky
+from troughfleet.plantsim.timeline import Timeline
+from troughfleet.protocols.arrays import Columns, Matrix, Vector
+from troughfleet.protocols.events import Event, event
+from troughfleet.protocols.seeds import stream
+
+
+class World:
+    def __init__(self, settings: FieldSettings, sky: Sky, timeline: Timeline, scores: Scores, seed: int) -> None:
+        self.settings, self.timeline, self.scores = settings, timeline, scores
+        self._sky = sky
+        self._field = LumpedField(settings, seed)
+        random = stream(seed, "efficiency drops")
+        self._drops = [
+            (drop, drop.loops or random.permutation(settings.loops)[: drop.count]) for drop in settings.efficiency_drops
+        ]
+        self._defocusing = False
+        self.serving = np.ones(settings.loops, bool)
+        self.flow_m3_s = np.full(settings.loops, settings.loop.flow_min_m3_s)
+        self.power_w = 0.0
+        self.samples: Columns = {}  # a row for each sample since the last tick; a column for each loop, if it has any
+        # The cool-down starts as hot as the loops may be, so that it passes through their whole working range.
+        self._field.t_in_c = self._field.t_out_c[:] = settings.loop.t_max_c
+
+    def begin(self, tick: int) -> None:
+        """Set the sky and the schedules for this tick."""
+        self._tick = tick
+        self._day_s = self.timeline.samples_s(max(tick, 0))
+        self._t_ambient_c = self._sky.t_ambient_c(self._day_s)
+        dark = tick < 0
+        self._dni: Matrix = np.zeros((len(self._day_s), len(self.serving))) if dark else self._sky.dni_w_m2(self._day_s)
+        self._field.eta[:] = self._field.clean_eta
+        for drop, loops in self._drops:
+            if drop.covers(self._day_s[0]):
+                self._field.eta[loops] *= drop.factor
+        if tick == 0:
+            self._start_day()
+
+    def measured(self) -> Columns:
+        field = self._field
+        return {"t_out_c": field.t_out_c.copy(), "dni_w_m2": self._dni[0], "focus": field.focus, "flow_m3_s": self.flow_m3_s}
+
+    def whole(self) -> dict[str, float]:
+        """What is measured once for the whole field."""
+        flow = float(self.flow_m3_s.sum())
+        return {
+            "t_in_c": self._field.t_in_c,
+            "t_out_c": float((self.flow_m3_s * self._field.t_out_c).sum()) / flow if flow else self._field.t_in_c,
+            "t_ambient_c": float(self._t_ambient_c[0]),
+            "t_ref_c": float(self.timeline.reference_at(self._day_s[:1])[0]),
+            "flow_m3_s": flow,
+            "flow_limit_m3_s": self.settings.flow_limit_m3_s,
+        }
+
+    def reference_ahead_c(self) -> Vector:
+        """The reference one control step from now, two steps from now, and so on."""
+        line = self.timeline
+        return line.reference_at(self._day_s[0] + line.period_s * np.arange(1, line.preview + 1))
+
+    def truth(self) -> Columns:
+        """For the record only. It reaches no controller."""
+        return {"eta_true": self._field.eta.copy(), "h1_true": self._field.h1, "h2_true": self._field.h2}
+
+    def advance(self, request_m3_s: Vector) -> list[Event]:
+        """Apply the flows until the next tick. Gives the plant's interventions."""
+        flow, events = hydraulics.admit(request_m3_s, self.serving, self.settings)
+        trace = self._field.advance(flow, self._dni, self._t_ambient_c)
+        self.samples = {name: trace[name] for name in ("t_out_c", "focus", "t_in_c")}
+        self.samples |= {"dni_w_m2": self._dni, "t_ambient_c": self._t_ambient_c}
+        self.samples["flow_m3_s"] = np.broadcast_to(flow, self._dni.shape)
+        if self._tick >= 0:
+            optics_m2 = self._field.eta * self.settings.loop.aperture_m2
+            reference_c = self.timeline.reference_at(self._day_s)
+            self.scores.add(trace, self._dni, optics_m2, reference_c, flow - self.flow_m3_s, self.serving)
+            events += self._defocus_events(trace["focus"].min(axis=0))
+        self.flow_m3_s, self.power_w = flow, float(trace["power_w"].mean())
+        return events
+
+    def _start_day(self) -> None:
+        """Every loop starts on the reference, with the flow that would hold a nameplate loop there."""
+        field, loop = self._field, self.settings.loop
+        t_ref_c = self.whole()["t_ref_c"]
+        field.t_out_c[:], field.t_in_c = t_ref_c, field.inlet_target_c(t_ref_c)
+        t_mean_c = (t_ref_c + field.t_in_c) / 2
+        lost_w = heat_loss_w(t_mean_c, self._t_ambient_c[0], loop.h1_w_m2_k, loop.h2_w_m2_k2, field.plate)
+        gain_w = loop.efficiency * loop.aperture_m2 * self._dni[0].mean() - lost_w
+        most = min(loop.flow_max_m3_s, self.settings.flow_per_loop_m3_s)
+        flow = np.clip(steady_flow_m3_s(gain_w, t_ref_c, field.t_in_c, field.plate), loop.flow_min_m3_s, most)
+        self.flow_m3_s, self.samples = np.full_like(self.flow_m3_s, flow), {}
+
+    def _defocus_events(self, least_focus: Vector) -> list[Event]:
+        loops = np.flatnonzero((least_focus < 1) & self.serving)
+        was, self._defocusing = self._defocusing, bool(len(loops))
+        if self._defocusing and not was:
+            return [event("defocus", f"The plant began to defocus {len(loops)} loops that are near their limit", loops[0])]
+        return [event("refocus", "All loops are in focus again")] if was and not self._defocusing else []

@@ -1,0 +1,72 @@
+"""Numba kernels, compiled once and cached on disk.
+
+Numba checks a cached kernel against its own file only, so it would miss a change in a function that the kernel
+calls. The cache's folder is therefore named after the text of every file that holds a kernel.
+"""
+
+import functools
+import hashlib
+import importlib.util
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGES = ("protocols", "plantsim", "agents", "supervisor")
+_TYPES = {
+    "Vector": numba.float64[::1],
+    "Matrix": numba.float64[:, ::1],
+    "Cube": numba.float64[:, :, ::1],
+    "Indices": numba.int64[::1],
+    "IndexMatrix": numba.int64[:, ::1],
+    "Mask": numba.boolean[::1],
+    "float": numba.float64,
+    "int": numba.int64,
+    "bool": numba.boolean,
+}
+
+
+@functools.cache
+def cache_folder() -> Path:
+    digest = hashlib.sha256()
+    for package in _PACKAGES:
+        spec = importlib.util.find_spec(f"troughfleet.{package}")
+        for path in sorted(Path(str(spec and spec.origin)).parent.rglob("*.py")):
+            text = path.read_bytes()
+            if b"protocols.compiled import" in text or b"float_record(" in text:
+                digest.update(text)
+    here = Path(__file__).resolve().parent
+    base = here / "__pycache__" if os.access(here, os.W_OK) else platformdirs.user_cache_path("troughfleet")
+    return base / f"kernels-{digest.hexdigest()[:16]}"
+
+
+def part(function: Function) -> Function:
+    """A piece of a kernel. It is compiled into the kernels that call it, and may not allocate."""
+    # Without reference counts a call costs nothing, however many arrays it passes.
+    return cast(Function, numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
+
+
+def kernel(**types: Any) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, on import, for the types that its annotations name.
+
+    `types` gives the record dtype or Numba type behind each annotation that `arrays.py` does not define.
+    Compiling on import means that a process forked later finds every kernel loaded.
+    """
+    known = _TYPES | {name: numba.from_dtype(t) if isinstance(t, np.dtype) else t for name, t in types.items()}
+
+    def compile_(function: Function) -> Function:
+        signature = tuple(known[p.annotation] for p in inspect.signature(function).parameters.values())
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        try:
+            return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
+        finally:
+            numba.config.CACHE_DIR = usual
+
+    return compile_

@@ -1,0 +1,132 @@
+"""Messages between agents, held as batches of columns.
+
+A loop's address is its number; the supervisor's is `SUPERVISOR`. A controller declares its kinds of message, and a
+batch holds any number of messages of one kind as the rows of one matrix.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from troughfleet.protocols.arrays import Array, IndexMatrix, Indices, Matrix, Vector
+from troughfleet.protocols.errors import FrameError
+
+SUPERVISOR = -1
+HEADER_BYTES = 16  # sender, receiver, step and round; every value adds eight
+SENDER, RECEIVER, STEP, ROUND = range(4)
+
+
+class Kind:
+    """A kind of message. `Kind("offer", plan=6, cost=None)` has a vector of six and a single number."""
+
+    def __init__(self, name: str, /, **lengths: int | None) -> None:
+        self.name = name
+        self.columns: dict[str, int | slice] = {}
+        self.width = 0
+        for column, length in lengths.items():
+            self.columns[column] = self.width if length is None else slice(self.width, self.width + length)
+            self.width += 1 if length is None else length
+        self.bytes = HEADER_BYTES + 8 * self.width
+
+    def batch(self, sender: ArrayLike, receiver: ArrayLike, /, **columns: ArrayLike) -> "Batch":
+        """Messages of this kind. A value that is the same in all of them may be given once."""
+        count = np.broadcast(sender, receiver).size
+        route = np.zeros((count, 4), np.int64)
+        route[:, SENDER], route[:, RECEIVER] = sender, receiver
+        values = np.empty((count, self.width))
+        for column, place in self.columns.items():
+            values[:, place] = columns[column]
+        return Batch(self, route, np.zeros(count), values)
+
+
+@dataclass(slots=True)
+class Batch:
+    kind: Kind
+    route: IndexMatrix  # sender, receiver, step, round
+    time_s: Vector  # seconds into its step at which each was sent or, once delivered, arrived
+    values: Matrix
+
+    def __len__(self) -> int:
+        return len(self.route)
+
+    def __getitem__(self, column: str) -> Array:
+        return self.values[:, self.kind.columns[column]]
+
+    @property
+    def sender(self) -> Indices:
+        return self.route[:, SENDER]
+
+    @property
+    def receiver(self) -> Indices:
+        return self.route[:, RECEIVER]
+
+    def take(self, rows: Array | slice) -> "Batch":
+        return Batch(self.kind, self.route[rows], self.time_s[rows], self.values[rows])
+
+    def ordered(self) -> "Batch":
+        """By receiver, then sender, then age: an order that does not depend on where the agents run."""
+        if len(self) < 2:
+            return self
+        step, round_ = self.route[:, STEP], self.route[:, ROUND]
+        return self.take(np.lexsort((round_, step, self.sender, self.receiver)))
+
+    def by_receiver(self) -> Iterator[tuple[int, "Batch"]]:
+        """Split an ordered batch."""
+        edges = [0, *(np.flatnonzero(np.diff(self.receiver)) + 1).tolist(), len(self)]
+        for first, last in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+            yield int(self.route[first, RECEIVER]), self.take(slice(first, last))
+
+    def to_wire(self) -> list[Any]:
+        return [self.kind.name, self.route, self.time_s, self.values]
+
+
+def from_wire(item: Any, kinds: Mapping[str, Kind]) -> Batch:
+    if not (isinstance(item, list) and len(item) == 4 and isinstance(item[0], str) and item[0] in kinds):
+        raise FrameError("not a batch of a known kind")
+    kind, arrays = kinds[item[0]], item[1:]
+    if not all(isinstance(array, np.ndarray) and array.ndim for array in arrays):
+        raise FrameError("a batch holds three arrays")
+    count = len(arrays[0])
+    layout = [((count, 4), "i"), ((count,), "f"), ((count, kind.width), "f")]
+    if not count or [(array.shape, array.dtype.kind) for array in arrays] != layout:
+        raise FrameError(f"a batch of {kind.name} has the wrong shape")
+    return Batch(kind, *arrays)
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    return Batch(
+        batches[0].kind,
+        np.concatenate([batch.route for batch in batches]),
+        np.concatenate([batch.time_s for batch in batches]),
+        np.concatenate([batch.values for batch in batches]),
+    )
+
+
+def merge(batches: Sequence[Batch]) -> list[Batch]:
+    """One ordered batch for each kind, in the order of the kinds' names."""
+    groups: dict[str, list[Batch]] = {}
+    for batch in batches:
+        if len(batch):
+            groups.setdefault(batch.kind.name, []).append(batch)
+    return [join(groups[name]).ordered() for name in sorted(groups)]
+
+
+class Inbox:
+    """What has reached a host's agents in one round."""
+
+    def __init__(self, fresh: Sequence[Batch] = (), strays: Sequence[Batch] = ()) -> None:
+        self._fresh = {batch.kind.name: batch for batch in fresh}
+        self._strays = strays
+
+    def fresh(self, kind: Kind) -> Batch | None:
+        """The messages of a kind that were sent in the round before, each once, by receiver and then sender."""
+        return self._fresh.get(kind.name)
+
+    def everything(self) -> list[Batch]:
+        """The fresh messages, and also the late and the repeated ones."""
+        return merge([*self._fresh.values(), *self._strays])

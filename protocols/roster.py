@@ -1,0 +1,83 @@
+"""Who is in the fleet, where each member listens, and which loops it runs."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from troughfleet.protocols.arrays import Indices
+from troughfleet.protocols.errors import FrameError
+from troughfleet.protocols.messages import SUPERVISOR
+
+PLANT, LAUNCHER = "plant", "launcher"
+
+
+@dataclass(frozen=True, slots=True)
+class Member:
+    """A process of the fleet. A host runs the loops `first` to `first + count - 1`."""
+
+    role: str
+    first: int = SUPERVISOR
+    count: int = 1
+    address: str = ""
+    node: str = ""
+    pid: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"host:{self.first}-{self.first + self.count - 1}" if self.role == "host" else self.role
+
+    @property
+    def loops(self) -> Indices:
+        return np.arange(self.first, self.first + self.count)
+
+    @property
+    def rows(self) -> slice:
+        """This member's part of an array that has a row for each loop."""
+        return slice(self.first, self.first + self.count) if self.role == "host" else slice(0, 0)
+
+    def to_wire(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_wire(cls, fields: Any) -> "Member":
+        types = {field.name: field.type for field in dataclasses.fields(cls)}
+        if not isinstance(fields, dict) or {name: type(value) for name, value in fields.items()} != types:
+            raise FrameError("not a member")
+        return cls(**fields)
+
+
+def role_of(name: str) -> str:
+    return name.partition(":")[0]
+
+
+def place(loops: int, hosts: int, supervisor: bool) -> list[Member]:
+    """Share the loops among hosts in runs of nearly equal length."""
+    edges = [loops * host // hosts for host in range(hosts + 1)]
+    members = [Member("host", edges[host], edges[host + 1] - edges[host]) for host in range(hosts)]
+    return [Member("supervisor"), *members] if supervisor else members
+
+
+def as_ranges(loops: Iterable[int]) -> list[str]:
+    """`[0, 1, 2, 7]` gives `["0-2", "7"]`."""
+    runs: list[list[int]] = []
+    for loop in sorted(loops):
+        if runs and loop == runs[-1][1] + 1:
+            runs[-1][1] = loop
+        else:
+            runs.append([loop, loop])
+    return [f"{first}-{last}" if last > first else str(first) for first, last in runs]
+
+
+class Roster:
+    """The members that are present, and the way from an address to its member."""
+
+    def __init__(self, members: Iterable[Member], loops: int) -> None:
+        self.members = {member.name: member for member in sorted(members, key=lambda member: member.first)}
+        self.names = list(self.members)
+        # Index into `names`, or -1 where nobody runs the address. The last entry is the supervisor's.
+        self.owner = np.full(loops + 1, -1, np.int32)
+        for index, member in enumerate(self.members.values()):
+            self.owner[member.rows if member.role == "host" else SUPERVISOR] = index

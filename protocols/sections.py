@@ -1,0 +1,56 @@
+"""What every section of a scenario shares: strict checking, and times of day."""
+
+import datetime
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+class Section(BaseModel):
+    """A table of settings. It refuses unknown keys, NaN, and values of another type."""
+
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, strict=True, frozen=True, use_attribute_docstrings=True
+    )
+
+
+def _as_clock_time(value: Any) -> str:
+    text = value.isoformat() if isinstance(value, datetime.time) else value
+    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:[0-5]\d)?", text.strip()) if isinstance(text, str) else None
+    if match:
+        tidy = f"{int(match[1]):02}:{match[2]}{'' if match[3] in (None, ':00') else match[3]}"
+        if seconds_of_day(tidy) <= 86_400:
+            return tidy
+    raise ValueError('should be a time of day such as "08:30"')
+
+
+def seconds_of_day(clock_time: str) -> float:
+    return float(sum(int(part) * unit for part, unit in zip(clock_time.split(":"), (3600, 60, 1), strict=False)))
+
+
+def clock_time(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+ClockTime = Annotated[str, BeforeValidator(_as_clock_time)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Span(Section):
+    """Something that holds for a part of the day."""
+
+    start: ClockTime = "00:00"
+    """When it begins, in the site's standard time."""
+    end: ClockTime = "24:00"
+    """When it is over."""
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> Self:
+        if seconds_of_day(self.end) <= seconds_of_day(self.start):
+            raise ValueError(f"end ({self.end}) is not after start ({self.start}). Give a later end")
+        return self
+
+    def covers(self, day_s: float) -> bool:
+        return seconds_of_day(self.start) <= day_s < seconds_of_day(self.end)

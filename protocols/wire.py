@@ -1,0 +1,102 @@
+"""The wire format: one msgpack map for each frame.
+
+Every frame has `version`, `kind` and `sender`, and the fields that `FIELDS` gives for its kind. An array is the map
+`{"nd": "<f8" or "<i8", "shape": [...], "data": bytes}` in row order. Every number is finite. Nothing is unpickled.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import msgpack
+import numpy as np
+
+from troughfleet.protocols.errors import FrameError
+
+VERSION = 1
+Frame: TypeAlias = dict[str, Any]
+
+_TURN = {"step": int, "round": int}
+FIELDS: dict[str, dict[str, type]] = {
+    # member to plant
+    "hello": {"member": dict, "release": str, "scenario": str},
+    "done": _TURN | {"to": list, "again": bool, "waiting": bool},
+    "command": _TURN
+    | {"loops": np.ndarray, "command": dict, "record": dict, "peaks": dict, "totals": dict, "events": list}
+    | {"saved": dict, "links": np.ndarray},
+    "pong": {},
+    "failed": {"reason": str},
+    # plant to member
+    "roster": {"members": list},
+    "refused": {"reason": str},
+    "ping": {},
+    "state": _TURN | {"time_s": float, "stage": str, "field": dict, "measured": dict, "samples": dict},
+    "round": _TURN | {"expect": list, "quiet": bool},
+    "close": _TURN | {"flush": bool},
+    "stop": {"reason": str},
+    # member to member
+    "mail": _TURN | {"batches": list},
+    # plant and launcher
+    "listening": {"member": dict},
+    "members": {"members": list},
+    "silent": {"name": str},
+    "record": {"record": dict},
+    "finished": {},
+    "stored": {"count": int},
+    "died": {"name": str, "pid": int, "returns": bool},
+}
+
+
+def pack(value: Any) -> bytes:
+    return msgpack.packb(value, default=_pack_array)
+
+
+def unpack(data: bytes | memoryview) -> Any:
+    try:
+        return msgpack.unpackb(data, object_hook=_unpack_map)
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise FrameError(f"not a msgpack frame: {error}") from None
+
+
+def encode(sender: str, frame: Frame) -> bytes:
+    return pack({"version": VERSION, "sender": sender, **frame})
+
+
+def decode(data: bytes | memoryview) -> Frame:
+    """A frame whose version, kind, fields and numbers are sound. Its receiver still checks shapes and sender."""
+    frame = unpack(data)
+    if not isinstance(frame, dict) or type(frame.get("version")) is not int or frame["version"] != VERSION:
+        raise FrameError(f"not a frame of version {VERSION}")
+    kind = frame.get("kind")
+    if not (isinstance(kind, str) and kind in FIELDS and isinstance(frame.get("sender"), str)):
+        raise FrameError("no known kind, or no sender")
+    for name, type_ in FIELDS[kind].items():
+        if type(frame.get(name)) is not type_:
+            raise FrameError(f"{kind}.{name} is missing or not a {type_.__name__}")
+    return frame
+
+
+def _pack_array(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"cannot send a {type(value).__name__}")
+    dtype = "<f8" if value.dtype.kind == "f" else "<i8"
+    flat = np.ascontiguousarray(value, dtype).reshape(-1)
+    return {"nd": dtype, "shape": value.shape, "data": flat.data}
+
+
+def _unpack_map(fields: dict[str, Any]) -> Any:
+    if "nd" not in fields:
+        for value in fields.values():
+            if type(value) is float and not math.isfinite(value):
+                raise FrameError("a number is not finite")
+        return fields
+    dtype, shape, data = fields["nd"], fields.get("shape"), fields.get("data")
+    if type(dtype) is not str or dtype not in ("<f8", "<i8") or type(data) is not bytes or type(shape) is not list:
+        raise FrameError("not an array")
+    if not all(type(length) is int and 0 <= length < 2**31 for length in shape):
+        raise FrameError("not an array's shape")
+    array = np.frombuffer(bytearray(data), dtype).reshape(shape)  # kernels need an array that can be written
+    if dtype == "<f8" and not np.isfinite(array).all():
+        raise FrameError("an array is not finite")
+    return array
