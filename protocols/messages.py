@@ -30,6 +30,12 @@ class Kind:
             self.columns[column] = self.width if length is None else slice(self.width, self.width + length)
             self.width += 1 if length is None else length
         self.bytes = HEADER_BYTES + 8 * self.width
+        self.due = 1.0
+
+    def due_by(self, part_of_step: float) -> "Kind":
+        """Have receivers stop waiting for this kind once a part of the step is spent, so that they can answer."""
+        self.due = part_of_step
+        return self
 
     def batch(self, sender: ArrayLike, receiver: ArrayLike, /, **columns: ArrayLike) -> "Batch":
         """Messages of this kind. A value that is the same in all of them may be given once."""
@@ -65,6 +71,10 @@ class Batch:
 
     def take(self, rows: Array | slice) -> "Batch":
         return Batch(self.kind, self.route[rows], self.time_s[rows], self.values[rows])
+
+    def not_before(self, time_s: float) -> "Batch":
+        """These messages, held back until a time within the step."""
+        return Batch(self.kind, self.route, np.maximum(self.time_s, time_s), self.values)
 
     def ordered(self) -> "Batch":
         """By receiver, then sender, then age: an order that does not depend on where the agents run."""

@@ -12,9 +12,7 @@ class Network:
     """An ideal network: every message arrives, at once."""
 
     def __init__(self, addresses: Indices) -> None:
-        self.timeout_s = 5.0
         self.clock_s = np.zeros(len(addresses))
-        self.listen_until_s = np.zeros(len(addresses))
         self.totals: Counter[str] = Counter()
 
     def begin(self, step: int, time_s: float, period_s: float) -> Inbox:

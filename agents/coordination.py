@@ -1,0 +1,183 @@
+"""How a coalition's members agree on their plans: by prices, by ADMM, or by leaving it to their leader.
+
+A leader works with the members whose message reached it. The grants of the others stay reserved.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from troughfleet.agents.interface import Decision, Observation
+from troughfleet.agents.kinds import OFFERS_DUE
+from troughfleet.agents.mpc import admm, prices
+from troughfleet.agents.mpc.local import linearisations, linearise, workspace
+from troughfleet.agents.mpc.problem import MODEL_WIDTH, TERMS, Group, Terms
+from troughfleet.agents.planner import Planner
+from troughfleet.protocols.arrays import Cube, Indices, Matrix, Vector
+from troughfleet.protocols.compiled import kernel
+from troughfleet.protocols.events import event
+from troughfleet.protocols.messages import Batch, Inbox, Kind
+
+ORDER, DAMPING, PRICE = range(3)  # columns of a quote
+
+
+@dataclass(frozen=True)
+class Mandate:
+    """What the supervisor has told each row."""
+
+    caps_l_s: Vector
+    shares_l_s: Matrix  # of its coalition
+    held_l_s: Vector  # by all of its coalition; 0 if no assignment came in this step
+
+
+class ByLeader:
+    """Members send their models, and the leader solves for all."""
+
+    def __init__(self, planner: Planner, result: Kind, mandate: Mandate) -> None:
+        self._planner, self._result, self._mandate = planner, result, mandate
+        self._prices = np.zeros_like(planner.plans)
+        self._model = Kind("model", model=MODEL_WIDTH, held=None, plan=planner.plans.shape[1]).due_by(OFFERS_DUE)
+        self.kinds: tuple[Kind, ...] = (self._model,)
+
+    def begin(self, rows: Indices, leaders: Indices, price: Matrix) -> Batch:
+        planner, held = self._planner, self._mandate.caps_l_s[rows]
+        self._prices[rows] = price
+        return self._model.batch(planner.loops[rows], leaders, model=planner.models[rows], held=held, plan=planner.plans[rows])
+
+    def step(self, seen: Observation, inbox: Inbox) -> Decision:
+        planner, mandate, models = self._planner, self._mandate, inbox.fresh(self._model)
+        if not models:
+            return Decision()
+        results, events, started = [], [], time.perf_counter()
+        for leader, members in models.by_receiver():
+            row = leader - planner.loops[0]
+            if mandate.held_l_s[row]:
+                share = mandate.shares_l_s[row] - max(mandate.held_l_s[row] - members["held"].sum(), 0.0)
+                group = Group(members["model"], members["plan"], share, self._prices[row])
+                plans, price = planner.solver.together(planner.problem, group)
+                if planner.sound(plans).all() and np.isfinite(price).all():
+                    results.append(self._result.batch(leader, members.sender, plan=plans, price=price))
+                else:
+                    events.append(event("solve_failed", "The leader found no usable plans for its coalition", leader))
+        return Decision(results, events=events, peaks={"rounds": 1, "solve_s": time.perf_counter() - started})
+
+
+class ByPrices:
+    """Members answer their leader's quotes with offers, until their plans fit the share."""
+
+    _by_admm = False
+
+    def __init__(self, planner: Planner, result: Kind, mandate: Mandate) -> None:
+        self._planner, self._result, self._mandate = planner, result, mandate
+        count, moves = planner.plans.shape
+        width = prices.PLAN + moves if self._by_admm else prices.offer_width.py_func(moves)  # type: ignore[attr-defined]
+        self._offer = Kind("offer", offer=width).due_by(OFFERS_DUE)
+        self._quote = Kind("quote", quote=PRICE + moves)
+        self.kinds: tuple[Kind, ...] = (self._offer, self._quote)
+        self._lins, self._work = linearisations(count, moves), workspace(moves)
+        self._drafts = np.zeros((count, moves))
+        self._searches = np.zeros((count, prices.search_width.py_func(moves)))  # type: ignore[attr-defined]
+
+    def begin(self, rows: Indices, leaders: Indices, price: Matrix) -> Batch:
+        quotes = np.zeros((len(rows), self._quote.width))
+        quotes[:, ORDER], quotes[:, PRICE:] = prices.RELINEARISE, price
+        self._drafts[rows], self._searches[rows] = self._planner.plans[rows], 0.0
+        self._searches[rows, prices.PRICE : prices.PRICE + price.shape[1]] = price
+        return self._answer(rows, leaders, quotes)
+
+    def step(self, seen: Observation, inbox: Inbox) -> Decision:
+        offers, quotes = inbox.fresh(self._offer), inbox.fresh(self._quote)
+        decision = self._lead(offers, seen.clock_s) if offers else Decision()
+        if quotes:
+            answers = self._answer(self._planner.rows(quotes.receiver), quotes.sender, quotes.values)
+            decision.messages = [*decision.messages, answers]
+        return decision
+
+    def _answer(self, rows: Indices, leaders: Indices, quotes: Matrix) -> Batch:
+        planner, problem = self._planner, self._planner.problem
+        offers = self._offer.batch(planner.loops[rows], leaders, offer=0.0)
+        _answer(
+            offers.values, rows, quotes, self._lins, planner.models, self._drafts, self._by_admm,
+            problem.terms, problem.reference_c, self._work,
+        )  # fmt: skip
+        offers.values[:, prices.HELD] = self._mandate.caps_l_s[rows]
+        return offers
+
+    def _lead(self, offers: Batch, clock_s: Vector) -> Decision:
+        planner, mandate = self._planner, self._mandate
+        assigned = mandate.held_l_s[planner.rows(offers.receiver)] > 0
+        if not assigned.any():
+            return Decision()
+        offers = offers if assigned.all() else offers.take(assigned)
+        rows, quotes = planner.rows(offers.receiver), self._quote.batch(offers.receiver, offers.sender, quote=0.0)
+        plans = offers.values[:, prices.PLAN : prices.PLAN + planner.plans.shape[1]].copy()
+        _lead(
+            quotes.values, plans, rows, offers.values, self._searches, mandate.shares_l_s, mandate.held_l_s, clock_s,
+            self._by_admm, planner.problem.terms, self._work,
+        )  # fmt: skip
+        done, peaks = quotes.values[:, ORDER] == prices.DONE, {"rounds": int(self._searches[rows, prices.ROUNDS].max())}
+        if not done.any():
+            return Decision([quotes], peaks=peaks)  # type: ignore[arg-type]
+        price = np.maximum(quotes.values[done, PRICE:], 0.0)
+        results = self._result.batch(offers.receiver[done], offers.sender[done], plan=plans[done], price=price)
+        return Decision([quotes.take(~done), results], peaks=peaks)  # type: ignore[arg-type]
+
+
+class ByAdmm(ByPrices):
+    """The same exchange, in which a member's plan is held near its last one, and no derivative is sent."""
+
+    _by_admm = True
+
+
+Coordination = ByLeader | ByPrices
+METHODS: dict[str, type[Coordination]] = {"prices": ByPrices, "leader": ByLeader, "admm": ByAdmm}
+
+
+@kernel(Terms=TERMS)
+def _answer(
+    offers: Matrix, rows: Indices, quotes: Matrix, lins: Cube, models: Matrix, plans: Matrix, by_admm: bool,
+    terms: Terms, reference: Vector, work: Matrix,
+) -> None:  # fmt: skip
+    for index in range(len(rows)):
+        row, quote = rows[index], quotes[index]
+        if quote[ORDER] == prices.RELINEARISE:
+            linearise(lins[row], models[row], plans[row], 1.0, terms, reference)
+        own = lins[row : row + 1]
+        if by_admm:
+            admm.make_offer(offers[index], own, plans[row], quote[PRICE:], quote[DAMPING], terms, reference, work)
+        else:
+            prices.make_offer(offers[index], own, plans[row], quote[PRICE:], terms, reference, work)
+
+
+@kernel(Terms=TERMS)
+def _lead(
+    quotes: Matrix, plans: Matrix, rows: Indices, offers: Matrix, searches: Matrix, shares: Matrix, held: Vector,
+    clock_s: Vector, by_admm: bool, terms: Terms, work: Matrix,
+) -> None:  # fmt: skip
+    first, moves, ones = 0, plans.shape[1], np.ones(len(rows))
+    while first < len(rows):
+        row, last, total, share = rows[first], first, np.zeros(offers.shape[1]), np.empty(moves)
+        while last < len(rows) and rows[last] == row:
+            prices.add_offer(total, offers[last], 1.0)
+            last += 1
+        search, loops = searches[row], float(last - first)
+        for n in range(moves):
+            share[n] = max(shares[row, n] - max(held[row] - total[prices.HELD], 0.0), loops * terms["least_l_s"])
+        if by_admm:
+            order = admm.search_prices(search, total, share, loops, terms)
+        else:
+            order = prices.search_prices(search, total, share, loops, terms, work)
+        # Stop if another round, as long as the last one, would end too late.
+        late = 2 * clock_s[row] - search[prices.CLOCK] > OFFERS_DUE * terms["period_s"]
+        search[prices.ROUNDS], search[prices.CLOCK] = search[prices.ROUNDS] + 1, clock_s[row]
+        if order == prices.DONE or late or search[prices.ROUNDS] >= terms["most_rounds"]:
+            order = prices.DONE
+            prices.scale_to_share(plans[first:last], ones, share, terms["least_l_s"])
+        for index in range(first, last):
+            quotes[index, ORDER], quotes[index, DAMPING] = order, search[prices.DAMPING]
+            for n in range(moves):
+                quotes[index, PRICE + n] = search[prices.PRICE + n]
+        first = last

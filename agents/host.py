@@ -1,0 +1,140 @@
+"""A host: the agents of some loops, or the supervisor, stepped through the plant's frames. It does no I/O."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from troughfleet.agents.interface import Controller, Decision, Observation, Phase
+from troughfleet.protocols.arrays import Columns
+from troughfleet.protocols.errors import RunError
+from troughfleet.protocols.events import FALLBACK, Event, event
+from troughfleet.protocols.messages import RECEIVER, ROUND, STEP, SUPERVISOR, Batch, Inbox
+from troughfleet.protocols.network import Network
+from troughfleet.protocols.roster import Member, Roster
+from troughfleet.protocols.wire import Frame
+
+Mail = dict[str, list[Batch]]  # by the name of the member that it is for
+
+
+@dataclass
+class _Layer:
+    controller: Controller
+    ticks: int  # in its period
+    samples: list[Columns] = field(default_factory=list)  # that it has not seen yet
+
+
+class Host:
+    def __init__(self, member: Member, controllers: Sequence[Controller], network: Network, tick_s: float) -> None:
+        self.member, self._network, self._tick_s = member, network, tick_s
+        self._layers = [_Layer(controller, round(controller.period_s / tick_s)) for controller in controllers]
+        self.kinds = {kind.name: kind for controller in controllers for kind in controller.kinds}
+        self._initial = self._save()
+        self._due: list[_Layer] = []
+        self._state: Frame = {}
+        self._outcome = Decision()
+        self._events: list[Event] = []
+
+    def handle(self, frame: Frame, mail: list[Batch], roster: Roster) -> tuple[Mail, Frame]:
+        """Take one of the plant's frames and the mail that goes with it. Gives mail to send, and the answer."""
+        if frame["kind"] == "close":
+            self._step("close", frame["round"], Inbox())
+            return {}, self._command(frame)
+        if frame["kind"] == "state":
+            decisions = self._step("start", 0, self._begin(frame))
+        else:
+            decisions = self._step("quiet" if frame["quiet"] else "round", frame["round"], self._network.deliver(mail))
+        batches = [self._checked(batch, frame, roster) for decision in decisions for batch in decision.messages]
+        outgoing = _sort(self._network.send([batch for batch in batches if len(batch)]), roster)
+        again, waiting = any(d.again for d in decisions), any(d.waiting for d in decisions)
+        turn = {"kind": "done", "step": frame["step"], "round": frame["round"]}
+        return outgoing, turn | {"to": list(outgoing), "again": again, "waiting": waiting}
+
+    def _begin(self, state: Frame) -> Inbox:
+        if "resume" in state:
+            saved = state["resume"] or self._initial
+            for index, layer in enumerate(self._layers):
+                layer.controller.restore(saved[str(index)])
+                layer.samples.clear()
+        self._state, self._outcome, self._events = state, Decision(), []
+        for layer in self._layers:
+            layer.samples = [*layer.samples, state["samples"]] if state["samples"] else []
+        self._due = [layer for layer in self._layers if state["step"] % layer.ticks == 0]
+        period_s = max((layer.controller.period_s for layer in self._due), default=self._tick_s)
+        return self._network.begin(state["step"], state["time_s"], period_s)
+
+    def _step(self, phase: Phase, round_: int, inbox: Inbox) -> list[Decision]:
+        state, decisions = self._state, []
+        for layer in self._due:
+            samples, layer.samples = _joined(layer.samples), []
+            seen = Observation(
+                phase, state["stage"], state["time_s"], round_, self._network.clock_s, state["measured"], samples,
+                state["field"],
+            )  # fmt: skip
+            decision = layer.controller.step(seen, inbox)
+            self._outcome.command |= decision.command
+            self._outcome.record |= decision.record
+            for name, value in decision.peaks.items():
+                self._outcome.peaks[name] = max(value, self._outcome.peaks.get(name, value))
+            self._events += decision.events
+            decisions.append(decision)
+        return decisions
+
+    def _checked(self, batch: Batch, frame: Frame, roster: Roster) -> Batch:
+        if not len(batch):
+            return batch
+        receivers = batch.route[:, RECEIVER]
+        if receivers.min() < SUPERVISOR or receivers.max() >= len(roster.owner) - 1:
+            raise RunError(f"A {batch.kind.name} message is for an address outside -1 to {len(roster.owner) - 2}")
+        batch.route[:, STEP], batch.route[:, ROUND] = frame["step"], frame["round"]
+        if np.isfinite(batch.values).all():
+            return batch
+        finite = np.isfinite(batch.values).all(axis=1)
+        text = f"A {batch.kind.name} message held a number that is not finite, and was not sent"
+        self._events += [event("bad_message", text, sender) for sender in np.unique(batch.sender[~finite])]
+        return batch.take(finite)
+
+    def _command(self, frame: Frame) -> Frame:
+        command, record = self._outcome.command, self._outcome.record
+        for name, column in command.items():
+            bad = ~np.isfinite(column)
+            if bad.any():
+                command[name] = np.where(bad, self._state["measured"].get(name, 0.0), column)
+                record["mode"] = np.where(bad, FALLBACK, record.get("mode", 0))
+                text = f"The command {name} was not finite, so the last one holds"
+                self._events += [event("bad_command", text, loop) for loop in self.member.loops[bad]]
+        totals, peaks = self._network.take_counts()
+        return {
+            "kind": "command",
+            "step": frame["step"],
+            "round": frame["round"],
+            "loops": self.member.loops,
+            "command": command,
+            "record": {name: np.nan_to_num(column) for name, column in record.items()},
+            "peaks": self._outcome.peaks | peaks,
+            "totals": totals,
+            "events": self._events,
+            "saved": self._save(),
+            "links": self._network.take_link_loads() if frame["flush"] else np.zeros((0, 4), np.int64),
+        }
+
+    def _save(self) -> dict[str, Columns]:
+        return {str(index): layer.controller.save() for index, layer in enumerate(self._layers)}
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    if len(parts) < 2:
+        return parts[0] if parts else {}
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _sort(batches: list[Batch], roster: Roster) -> Mail:
+    mail: Mail = {}
+    for batch in batches:
+        owners = roster.owner[batch.receiver]
+        present = owners[:1] if (owners == owners[0]).all() else np.unique(owners)
+        for owner in present.tolist():
+            if owner >= 0:
+                part = batch if len(present) == 1 else batch.take(owners == owner)
+                mail.setdefault(roster.names[owner], []).append(part)
+    return mail

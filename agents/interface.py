@@ -1,0 +1,75 @@
+"""The one interface between a host and its controllers: the batch form.
+
+A controller steps all of a host's rows at once. It does no I/O. In each of its periods it is called
+
+    "start"   once, with new measurements;
+    "round"   whenever one of its rows has mail, or it asked for another round;
+    "quiet"   if it said that it is waiting, when no message is under way anywhere: what it waits for will not come;
+    "close"   once, at the end. Messages sent now go nowhere.
+
+A row reads only its own state and its own mail, and a call that brings a row nothing must not change it. Then the
+result does not depend on which rows share a host.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+from troughfleet.plantsim.settings import LoopSettings
+from troughfleet.protocols.arrays import Columns, Indices, Vector
+from troughfleet.protocols.events import Event
+from troughfleet.protocols.messages import Batch, Inbox, Kind
+
+Phase = Literal["start", "round", "quiet", "close"]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a controller knows before the run."""
+
+    addresses: Indices  # a host's loops, which are consecutive, or the supervisor's address alone
+    loops: int  # in the whole field
+    nameplate: LoopSettings
+    flow_limit_m3_s: float
+    period_s: float
+    sample_s: float
+    seed: int
+
+
+@dataclass(slots=True)
+class Observation:
+    phase: Phase
+    stage: str  # "cooldown" or "day"
+    time_s: float  # from the start of the day
+    round: int
+    clock_s: Vector  # for each row, the time that the rounds of this step have used
+    measured: Columns  # now; a value for each row
+    samples: Columns  # since the controller's last step; a row for each sample. Empty if there are none
+    field: Mapping[str, Any]  # measured or announced once for the whole field
+
+
+@dataclass(slots=True)
+class Decision:
+    messages: Sequence[Batch] = ()
+    command: Columns = field(default_factory=dict)  # to the plant; a value for each row
+    record: Columns = field(default_factory=dict)  # for the loops table; a value for each row
+    peaks: dict[str, float] = field(default_factory=dict)  # for the field table, which takes the greatest
+    events: Sequence[Event] = ()
+    again: bool = False  # call me in the next round, with or without mail
+    waiting: bool = False  # call me when all is quiet
+
+
+class Controller(Protocol):
+    @property
+    def period_s(self) -> float: ...
+
+    @property
+    def kinds(self) -> Sequence[Kind]:
+        """The kinds of message that it receives."""
+
+    def step(self, seen: Observation, inbox: Inbox) -> Decision: ...
+
+    def save(self) -> Columns:
+        """Copies of all that it carries from one step to the next. A restarted host takes them up."""
+
+    def restore(self, saved: Columns) -> None: ...

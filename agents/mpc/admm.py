@@ -1,0 +1,73 @@
+"""Coordination by exchange ADMM: the sharing problem of Boyd et al. (2011), with the share as an upper limit.
+
+An offer is that of `prices.py` without the sensitivity; in place of the cost it has the squared change of the plan.
+A search holds the prices that members pay, and after them the multipliers.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, moved, respond
+from troughfleet.agents.mpc.prices import (
+    ANSWER,
+    COST,
+    DAMPING,
+    DONE,
+    FITS_L_S,
+    LINEARISED,
+    MOVED,
+    NEAR_L_S,
+    PLAN,
+    PRICE,
+    RELINEARISE,
+)
+from troughfleet.agents.mpc.problem import Terms
+from troughfleet.protocols.arrays import Cube, Matrix, Vector
+from troughfleet.protocols.compiled import part
+
+FIRST_PENALTY = 6.0  # times the weight of a move: about the curvature of a loop's cost
+BALANCE = 5.0  # the penalty doubles or halves when one residual is this many times the other
+SETTLED_L_S = 5e-4
+
+
+@part
+def make_offer(
+    offer: Vector, lins: Cube, plan: Vector, price: Vector, damping: float, terms: Terms, reference: Vector, work: Matrix
+) -> None:
+    for n in range(len(plan)):
+        offer[PLAN + n] = plan[n]
+    respond(lins, plan, price, damping, np.inf, terms, reference, work)
+    offer[MOVED], offer[COST] = moved(lins[0], plan), 0.0
+    for n in range(len(plan)):
+        offer[COST] += (plan[n] - offer[PLAN + n]) ** 2
+        offer[PLAN + n] = plan[n]
+
+
+@part
+def search_prices(search: Vector, total: Vector, share: Vector, loops: float, terms: Terms) -> int:
+    """One update of the multipliers. The first offers are undamped answers to the last step's prices."""
+    size, usual = len(share), FIRST_PENALTY * terms["w_move"]
+    price, multiplier = search[PRICE : PRICE + size], search[PRICE + size : PRICE + 2 * size]
+    first = search[DAMPING] == 0
+    penalty = usual if first else search[DAMPING]
+    primal, dual = 0.0, search[DAMPING] / usual * math.sqrt(total[COST] / loops)
+    for n in range(size):
+        before = price[n] if first else multiplier[n]
+        multiplier[n] = max(before + penalty * (total[PLAN + n] - share[n]) / loops, 0.0)
+        price[n] = (multiplier[n] - before) / penalty  # the primal residual, until the next penalty is known
+        primal = max(primal, abs(price[n]))
+    if not first and primal > BALANCE * dual:
+        penalty = min(2 * penalty, 1e4 * usual)
+    elif not first and dual > BALANCE * primal:
+        penalty = max(penalty / 2, 1e-2 * usual)
+    again = total[MOVED] > MOVED_L_S and search[LINEARISED] < RELINEARISATIONS and max(primal, dual) <= NEAR_L_S
+    done = primal <= FITS_L_S and dual <= SETTLED_L_S and not again
+    for n in range(size):
+        price[n] = multiplier[n] + (0.0 if done else penalty * price[n])
+    # While the share is ample and free, members need no damping.
+    search[DAMPING] = 0.0 if primal == 0 and price.max() == 0 else penalty
+    search[LINEARISED] += again
+    return DONE if done else RELINEARISE if again else ANSWER

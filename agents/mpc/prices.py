@@ -1,0 +1,127 @@
+"""Coordination by prices: a member's offer, and the leader's Newton search for the prices.
+
+An offer is a vector: the fields named below, the plan, and the upper triangle of the plan's sensitivity to the prices.
+A search is a vector too: the fields named below, the prices to try, the last accepted prices, and the Newton step.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from troughfleet.agents.mpc.boxqp import solve_box, substitute
+from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, cost, moved, respond, scratch_of
+from troughfleet.agents.mpc.problem import Terms
+from troughfleet.protocols.arrays import Cube, Matrix, Vector
+from troughfleet.protocols.compiled import part
+
+MOVED, HELD, COST, PLAN = range(4)
+ROUNDS, CLOCK, LINEARISED, SIZE, DUAL, SLOPE, LENGTH, DAMPING, PRICE = range(9)
+ANSWER, RELINEARISE, DONE = range(3)  # what the leader asks of its members
+FITS_L_S = 1e-4  # for each loop: plans this near to the share fit it
+NEAR_L_S = 5e-3  # for each loop: near enough to linearise again
+REACH = 2e4  # the prices' longest step, for each unit of w_error, while no plan answers to them
+
+
+@part
+def offer_width(moves: int) -> int:
+    return PLAN + moves + moves * (moves + 1) // 2
+
+
+@part
+def search_width(moves: int) -> int:
+    return PRICE + 3 * moves
+
+
+@part
+def make_offer(
+    offer: Vector, lins: Cube, plan: Vector, price: Vector, terms: Terms, reference: Vector, work: Matrix
+) -> None:
+    size = len(plan)
+    respond(lins, plan, price, 0.0, np.inf, terms, reference, work)
+    offer[MOVED], offer[COST] = moved(lins[0], plan), cost(lins, plan, terms, reference)
+    column, place = work[size], PLAN + size
+    for i in range(size):
+        offer[PLAN + i] = plan[i]
+        for j in range(size):
+            column[j] = 1.0 if i == j else 0.0
+        substitute(scratch_of(work), column)
+        for j in range(i, size):
+            offer[place] = column[j]
+            place += 1
+
+
+@part
+def add_offer(total: Vector, offer: Vector, count: float) -> None:
+    total[MOVED] = max(total[MOVED], offer[MOVED])
+    for field in range(MOVED + 1, len(offer)):
+        total[field] += count * offer[field]
+
+
+@part
+def _newton_step(search: Vector, total: Vector, share: Vector, misfit: float, terms: Terms, work: Matrix) -> None:
+    """Maximise the quadratic model of the dual for prices of at least zero."""
+    size = len(share)
+    price, base, step = search[PRICE : PRICE + size], search[PRICE + size :], search[PRICE + 2 * size :]
+    hessian, linear, place = work[:size], work[size], PLAN + size
+    reach = max(REACH * terms["w_error"], 4 * price.max())
+    for i in range(size):
+        for j in range(i, size):
+            hessian[i, j] = hessian[j, i] = total[place]
+            place += 1
+        hessian[i, i] += misfit / reach
+    for i in range(size):
+        base[i], linear[i] = price[i], share[i] - total[PLAN + i]
+        for j in range(size):
+            linear[i] -= hessian[i, j] * price[j]
+    solve_box(hessian, linear, 0.0, np.inf, price, scratch_of(work))
+    search[SLOPE], search[LENGTH] = 0.0, 1.0
+    for i in range(size):
+        step[i] = price[i] - base[i]
+        search[SLOPE] += step[i] * (total[PLAN + i] - share[i])
+
+
+@part
+def _backtrack(search: Vector, dual: float, size: int) -> None:
+    """Go back to the top of the parabola through the last accepted dual value, its slope, and this value."""
+    rise = search[SLOPE] * search[LENGTH]
+    search[LENGTH] *= min(max(rise / (2 * (rise + search[DUAL] - dual)), 0.05), 0.5)
+    for i in range(size):
+        search[PRICE + i] = max(search[PRICE + size + i] + search[LENGTH] * search[PRICE + 2 * size + i], 0.0)
+
+
+@part
+def search_prices(search: Vector, total: Vector, share: Vector, loops: float, terms: Terms, work: Matrix) -> int:
+    """Take the sum of the offers at the prices in `search`, set the next prices, and say what members do next."""
+    dual, misfit = total[COST], 0.0
+    for i in range(len(share)):
+        gap = total[PLAN + i] - share[i]
+        dual += search[PRICE + i] * gap
+        misfit = max(misfit, abs(gap) if search[PRICE + i] > 0 else gap)
+    comparable = search[SIZE] == loops  # to the last dual value: the same members, and the same linearisation
+    search[SIZE] = loops
+    again = total[MOVED] > MOVED_L_S and search[LINEARISED] < RELINEARISATIONS and misfit <= NEAR_L_S * loops
+    if misfit > FITS_L_S * loops:
+        if comparable and dual < search[DUAL] - 1e-12 * abs(dual):
+            _backtrack(search, dual, len(share))
+            return ANSWER
+        search[DUAL] = dual
+        _newton_step(search, total, share, misfit, terms, work)
+    elif not again:
+        return DONE
+    if again:
+        search[LINEARISED] += 1
+        search[SIZE] = 0
+    return RELINEARISE if again else ANSWER
+
+
+@part
+def scale_to_share(plans: Matrix, count: Vector, share: Vector, least: float) -> None:
+    """Scale any excess above the minimum flow away, so that the plans are feasible wherever the search stopped."""
+    for n in range(len(share)):
+        spare, room = 0.0, share[n]
+        for row in range(len(plans)):
+            spare += count[row] * (plans[row, n] - least)
+            room -= count[row] * least
+        if spare > max(room, 0.0):
+            for row in range(len(plans)):
+                plans[row, n] = least + (plans[row, n] - least) * max(room, 0.0) / spare

@@ -1,0 +1,57 @@
+"""Coalitions of loops that behave alike. Chanfreut et al. (2023), section 3.2.1."""
+
+import warnings
+
+import numpy as np
+
+from troughfleet.agents.mpc.problem import ABSORBED, H1, H2, T_OUT, Problem
+from troughfleet.plantsim.nameplate import heat_loss_w
+from troughfleet.protocols.arrays import Indices, Matrix
+
+# In kW, K and kW. One kelvin of the mean temperature moves a loop's heat flow by about as much as a kilowatt does.
+SCALE = np.array([1e-3, 1.0, 1e-3])
+
+
+def features(models: Matrix, problem: Problem) -> Matrix:
+    """Eq. 13: absorbed power in W, mean temperature in °C, and heat loss in W."""
+    terms = problem.terms
+    t_mean_c = (models[:, T_OUT] + terms["t_in_c"]) / 2
+    lost_w = heat_loss_w(t_mean_c, terms["t_ambient_c"], models[:, H1], models[:, H2], terms)
+    return np.column_stack([models[:, ABSORBED], t_mean_c, lost_w])
+
+
+def calinski_harabasz(within: float, total: float, points: int, clusters: int) -> float:
+    """The index, from the sums of squares that k-means has already found."""
+    return (total - within) * (points - clusters) / (within * (clusters - 1)) if within > 0 else np.inf
+
+
+def cluster(points: Matrix, most: int, seed: int) -> Indices:
+    """Labels from k-means, for the number of clusters from 2 to `most` with the best Calinski-Harabasz index."""
+    # Imported here, so that only the supervisor's process pays for it.
+    from sklearn import config_context
+    from sklearn.cluster import KMeans, kmeans_plusplus
+    from sklearn.exceptions import ConvergenceWarning
+
+    most = min(most, len(points) - 1, len(np.unique(points.round(6), axis=0)))
+    labels, best = np.zeros(len(points), np.int64), -np.inf
+    if most < 2:
+        return labels
+    total = float(((points - points.mean(axis=0)) ** 2).sum())
+    with config_context(assume_finite=True, skip_parameter_validation=True), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        # k-means++ adds one seed at a time, so the first k of its seeds are a seeding for k clusters.
+        seeds, _ = kmeans_plusplus(points, most, random_state=seed)
+        for count in range(2, most + 1):
+            fit = KMeans(count, init=seeds[:count], n_init=1).fit(points)
+            index = calinski_harabasz(fit.inertia_, total, len(points), count)
+            if index > best:
+                labels, best = fit.labels_, index
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def join_nearest(points: Matrix, labels: Indices) -> Indices:
+    """Give each point that is labelled -1 the label of the nearest cluster."""
+    known = np.unique(labels[labels >= 0])
+    centres = np.array([points[labels == label].mean(axis=0) for label in known])
+    nearest = known[((points[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)]
+    return np.where(labels >= 0, labels, nearest)

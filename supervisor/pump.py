@@ -1,0 +1,40 @@
+"""The supervisor of `no-valves`: one flow for all loops, the best for their models together."""
+
+import numpy as np
+
+from troughfleet.agents.interface import Decision, Observation, Setup
+from troughfleet.agents.kinds import Kinds
+from troughfleet.agents.mpc.problem import LITRES, Problem, Solver, shifted
+from troughfleet.agents.planner import even_share_l_s
+from troughfleet.agents.settings import MpcSettings
+from troughfleet.protocols.arrays import Columns
+from troughfleet.protocols.events import event
+from troughfleet.protocols.messages import Inbox
+
+
+class PumpSupervisor:
+    def __init__(self, setup: Setup, mpc: MpcSettings, solver: Solver) -> None:
+        self.period_s, self._solver = setup.period_s, solver
+        self.kinds = (Kinds(mpc.moves).estimate,)
+        self._problem = Problem.pose(setup, mpc, mpc.moves)
+        self._cap_l_s = min(even_share_l_s(setup), self._problem.terms["most_l_s"])
+        self._plan = np.full(mpc.moves, self._cap_l_s)
+
+    def step(self, seen: Observation, inbox: Inbox) -> Decision:
+        estimates = inbox.fresh(self.kinds[0])
+        if not estimates:
+            return Decision()  # the pump keeps its flow
+        problem, events = self._problem.at(seen.field), []
+        plan = self._solver.common(problem, estimates["model"], shifted(self._plan), self._cap_l_s)
+        if not np.isfinite(plan).all():
+            plan = np.full_like(plan, self._cap_l_s)
+            events.append(event("solve_failed", "The MPC found no usable plan, so the pump gives its most"))
+        self._plan = np.clip(plan, problem.terms["least_l_s"], self._cap_l_s)
+        flow_m3_s = self._plan[:1] / LITRES * seen.field["loops_serving"]
+        return Decision(command={"pump_flow_m3_s": flow_m3_s}, events=events, peaks={"rounds": 1})
+
+    def save(self) -> Columns:
+        return {"plan": self._plan.copy()}
+
+    def restore(self, saved: Columns) -> None:
+        self._plan = saved["plan"].copy()

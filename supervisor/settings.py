@@ -1,0 +1,28 @@
+"""Settings of the supervisor. Defaults are Table 1 of Chanfreut et al. (2023)."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from troughfleet.protocols.sections import Fraction, Section
+
+
+class SupervisorSettings(Section):
+    """Clustering, and the top layer that shares out the pump's flow."""
+
+    cluster_period_s: float = Field(150.0, gt=0, le=86_400)
+    """How often the loops are clustered."""
+    most_coalitions: int | None = Field(None, ge=1, le=200)
+    """By default 1.3 times the root of the number of loops, and at most 12."""
+    trigger: float = Field(60.0, ge=0)
+    """New shares are found when a loop's absorbed power or loss (W), or its temperature (K), changes by more."""
+    moves: int = Field(11, ge=2, le=40)
+    """Moves in the top layer's plan."""
+    floor: Fraction = 0.1
+    """Part of an even share that every loop's coalition is left for it, and never less than the minimum flow."""
+    move_weight: Literal["loop", "coalition"] = "loop"
+    """Whether the top layer weighs the move of a coalition's mean loop, or of its whole flow as the paper does."""
+
+    def coalitions_for(self, loops: int) -> int:
+        return self.most_coalitions or min(12, round(1.3 * math.sqrt(loops)))

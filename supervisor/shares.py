@@ -1,0 +1,49 @@
+"""The top layer: each coalition's share of the pump. Chanfreut et al. (2023), eqs. 14 to 18."""
+
+import numpy as np
+
+from troughfleet.agents.mpc.problem import LAST_FLOW, T_OUT, Group, Problem, Solver
+from troughfleet.protocols.arrays import Indices, Matrix, Vector
+from troughfleet.supervisor.settings import SupervisorSettings
+
+
+def means(values: Matrix, groups: Indices, weights: Vector | None = None) -> Matrix:
+    """The mean row of each group. Groups are numbered from 0, and none is empty."""
+    weights = np.ones(len(groups)) if weights is None else weights
+    sums = np.column_stack([np.bincount(groups, column * weights) for column in values.T])
+    return sums / np.bincount(groups, weights)[:, None]
+
+
+def fill_to_level(floors: Vector, total: float) -> Vector:
+    """Raise the lowest values to a common level, so that all sum to the total."""
+    falling = np.sort(floors)[::-1]
+    above = np.concatenate([[0.0], np.cumsum(falling)[:-1]])
+    level = ((total - above) / np.arange(len(floors), 0, -1)).min()
+    return np.maximum(floors, level)
+
+
+def raise_to_floors(parts: Vector, floors: Vector) -> Vector:
+    """Eq. 18: the nearest parts that sum to one, with none under its floor."""
+    if (parts >= floors).all():
+        return parts
+    return parts + fill_to_level(floors - parts, 0.0)
+
+
+def find_parts(
+    solver: Solver, problem: Problem, models: Matrix, groups: Indices, limit_l_s: float, settings: SupervisorSettings
+) -> Matrix | None:
+    """Each coalition's part of the limit in each move, or None if the solver fails.
+
+    A coalition is modelled by its mean loop, which is eq. 14 divided by its size.
+    """
+    sizes, moves = np.bincount(groups).astype(float), len(problem.reference_c)
+    mean = means(models, groups)
+    mean[:, T_OUT] = means(models[:, [T_OUT]], groups, np.maximum(models[:, LAST_FLOW], 1e-9))[:, 0]  # eq. 15a
+    guess = np.repeat(mean[:, [LAST_FLOW]], moves, axis=1)
+    move_factor = sizes**2 if settings.move_weight == "coalition" else None
+    plans, _ = solver.together(problem, Group(mean, guess, np.full(moves, limit_l_s), np.zeros(moves), sizes, move_factor))
+    if not (np.isfinite(plans).all() and plans.min() > 0):
+        return None
+    flows = plans * sizes[:, None]
+    floors = sizes * max(settings.floor / sizes.sum(), problem.terms["least_l_s"] / limit_l_s)
+    return np.column_stack([raise_to_floors(move / move.sum(), floors) for move in flows.T])  # eqs. 17 and 18
