@@ -20,7 +20,9 @@ class CoalitionAgents:
         self._planner, self.period_s = planner, planner.setup.period_s
         count, moves = planner.plans.shape
         self._kinds = Kinds(moves)
-        self._mandate = Mandate(np.full(count, even_share_l_s(planner.setup)), np.zeros((count, moves)), np.zeros(count))
+        self._mandate = Mandate(
+            np.full(count, even_share_l_s(planner.setup)), np.zeros((count, moves)), np.zeros(count)
+        )
         self._coordination = coordination(planner, self._kinds.result, self._mandate)
         self.kinds = (self._kinds.assignment, self._kinds.result, self._kinds.grant, *self._coordination.kinds)
         self._prices = np.zeros((count, moves))

@@ -45,7 +45,9 @@ class ByLeader:
     def begin(self, rows: Indices, leaders: Indices, price: Matrix) -> Batch:
         planner, held = self._planner, self._mandate.caps_l_s[rows]
         self._prices[rows] = price
-        return self._model.batch(planner.loops[rows], leaders, model=planner.models[rows], held=held, plan=planner.plans[rows])
+        return self._model.batch(
+            planner.loops[rows], leaders, model=planner.models[rows], held=held, plan=planner.plans[rows]
+        )
 
     def step(self, seen: Observation, inbox: Inbox) -> Decision:
         planner, mandate, models = self._planner, self._mandate, inbox.fresh(self._model)
@@ -75,7 +77,7 @@ class ByPrices:
         count, moves = planner.plans.shape
         width = prices.PLAN + moves if self._by_admm else prices.offer_width.py_func(moves)  # type: ignore[attr-defined]
         self._offer = Kind("offer", offer=width).due_by(OFFERS_DUE)
-        self._quote = Kind("quote", quote=PRICE + moves)
+        self._quote = Kind("quote", quote=PRICE + moves).one_to_many()
         self.kinds: tuple[Kind, ...] = (self._offer, self._quote)
         self._lins, self._work = linearisations(count, moves), workspace(moves)
         self._drafts = np.zeros((count, moves))

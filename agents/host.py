@@ -9,6 +9,7 @@ from troughfleet.agents.interface import Controller, Decision, Observation, Phas
 from troughfleet.protocols.arrays import Columns
 from troughfleet.protocols.errors import RunError
 from troughfleet.protocols.events import FALLBACK, Event, event
+from troughfleet.protocols.graph import NO_LOADS
 from troughfleet.protocols.messages import RECEIVER, ROUND, STEP, SUPERVISOR, Batch, Inbox
 from troughfleet.protocols.network import Network
 from troughfleet.protocols.roster import Member, Roster
@@ -56,12 +57,13 @@ class Host:
             for index, layer in enumerate(self._layers):
                 layer.controller.restore(saved[str(index)])
                 layer.samples.clear()
+            self._network.forget()
         self._state, self._outcome, self._events = state, Decision(), []
         for layer in self._layers:
             layer.samples = [*layer.samples, state["samples"]] if state["samples"] else []
         self._due = [layer for layer in self._layers if state["step"] % layer.ticks == 0]
         period_s = max((layer.controller.period_s for layer in self._due), default=self._tick_s)
-        return self._network.begin(state["step"], state["time_s"], period_s)
+        return self._network.begin(state["time_s"], period_s)
 
     def _step(self, phase: Phase, round_: int, inbox: Inbox) -> list[Decision]:
         state, decisions = self._state, []
@@ -115,7 +117,8 @@ class Host:
             "totals": totals,
             "events": self._events,
             "saved": self._save(),
-            "links": self._network.take_link_loads() if frame["flush"] else np.zeros((0, 4), np.int64),
+            "dropped": {},
+            "links": self._network.take_link_loads() if frame["flush"] else NO_LOADS,
         }
 
     def _save(self) -> dict[str, Columns]:

@@ -22,7 +22,7 @@ class Kinds:
         self.standby = Kind("standby").due_by(ESTIMATES_DUE)
         self.assignment = Kind(
             "assignment", coalition=None, leader=None, grant=None, held=None, share=moves, price=moves
-        )
-        self.result = Kind("result", plan=moves, price=moves)
+        ).one_to_many()
+        self.result = Kind("result", plan=moves, price=moves).one_to_many()
         self.claim = Kind("claim", need=None).due_by(CLAIMS_DUE)
-        self.grant = Kind("grant", grant=None)
+        self.grant = Kind("grant", grant=None).one_to_many()

@@ -75,7 +75,9 @@ class PlainAgents:
         self._by_name = {kind.name: kind for kind in self.kinds}
         self._agents = []
         for loop, near in zip(self._loops, neighbours, strict=True):
-            known = Loop(loop, setup.loops, tuple(near), setup.nameplate, setup.flow_limit_m3_s, self.period_s, setup.seed)
+            known = Loop(
+                loop, setup.loops, tuple(near), setup.nameplate, setup.flow_limit_m3_s, self.period_s, setup.seed
+            )
             try:
                 self._agents.append(agent_class(known))
             except Exception as error:
@@ -95,7 +97,9 @@ class PlainAgents:
         for row in rows:
             measured = {name: float(column[row]) for name, column in seen.measured.items()}
             try:
-                action = self._agents[row].step(Reading(seen.time_s, seen.round, measured, seen.field), mail.get(row, []))
+                action = self._agents[row].step(
+                    Reading(seen.time_s, seen.round, measured, seen.field), mail.get(row, [])
+                )
                 batches += self._take(row, action or Action())
             except Exception as error:
                 where = f"loop {self._loops[row]} failed at {seen.time_s:g} s"

@@ -26,7 +26,9 @@ def admit(request: Vector, serving: Mask, field: FieldSettings) -> tuple[Vector,
     events = []
     outside = np.flatnonzero(serving & (np.abs(flows - request) > ROUNDING * most))
     if len(outside):
-        text = f"{len(outside)} loops asked for a flow outside their valve's range, such as {request[outside[0]]:g} m3/s"
+        text = (
+            f"{len(outside)} loops asked for a flow outside their valve's range, such as {request[outside[0]]:g} m3/s"
+        )
         events.append(event("valve_range", text, outside[0]))
     if flows.sum() > limit * (1 + ROUNDING):
         events.append(event("pump_limit", f"The loops asked for {flows.sum():g} m3/s; the pump has {limit:g}"))

@@ -11,19 +11,20 @@ from troughfleet.plantsim.world import World
 from troughfleet.protocols.arrays import Columns, Mask, Vector
 from troughfleet.protocols.conductor import Members, conduct
 from troughfleet.protocols.events import NORMAL, OFFLINE, Event
+from troughfleet.protocols.graph import NO_LOADS
 from troughfleet.protocols.roster import Member
 from troughfleet.protocols.wire import Frame
 
 LINK_WINDOW_STEPS = 60  # link loads are summed over this many steps
-TRAFFIC = ("messages", "lost", "bytes")
+TRAFFIC = ("messages", "lost", "expired", "bytes")
 
 
 class Fleet(Members, Protocol):
-    def muster(self, wall_s: float | None) -> list[Event]:
-        """Before a tick: let members in, and give what has happened to the fleet.
+    def muster(self, tick_s: float | None) -> None:
+        """Before a tick: let members in, and wait for its time. `tick_s` is None if it need not keep to a clock."""
 
-        `wall_s` is the simulated length of the tick, or None for one that need not keep to any clock.
-        """
+    def take_events(self) -> list[Event]:
+        """What has happened to the fleet since the last call."""
 
     def publish(self, record: dict[str, Any]) -> None: ...
 
@@ -34,6 +35,9 @@ class Plant:
         count = world.settings.loops
         self._commands: Columns = {}
         self._records: Columns = {"coalition": np.full(count, -1), "mode": np.full(count, NORMAL)}
+        loop = world.settings.loop
+        for name, value in (("eta_est", loop.efficiency), ("h1_est", loop.h1_w_m2_k), ("h2_est", loop.h2_w_m2_k2)):
+            self._records[name] = np.full(count, value)
         self._saved: dict[str, dict[str, Any]] = {}  # each member's state after the last tick that all completed
         self._current: set[Member] = set()  # members whose own state is that one
 
@@ -41,8 +45,9 @@ class Plant:
         line = self._world.timeline
         step = _Step()
         for tick in line.ticks:
-            step.note(max(tick, 0) * line.tick_s, self._fleet.muster(line.tick_s if tick >= 0 else None))
+            self._fleet.muster(line.tick_s if tick >= 0 else None)
             self._tick(tick, step)
+            step.note(max(tick, 0) * line.tick_s, self._fleet.take_events())
             if tick >= 0 and (tick + 1) % line.ticks_in_step == 0:
                 self._fleet.publish(step.record(self._world.scores.values))
                 step = _Step()
@@ -50,7 +55,8 @@ class Plant:
     def _tick(self, tick: int, step: "_Step") -> None:
         world, line = self._world, self._world.timeline
         started = time.perf_counter()
-        world.begin(tick)
+        time_s = max(tick, 0) * line.tick_s
+        step.note(time_s, world.begin(tick))
         measured, whole = world.measured(), world.whole()
         members = self._fleet.roster.members
         states = self._states(tick, members, measured, whole)
@@ -58,7 +64,6 @@ class Plant:
         answers, exchanges = conduct(self._fleet, tick, states, flush)
         self._commit(members, answers)
         online = self._collect(members, answers)
-        time_s = max(tick, 0) * line.tick_s
         for answer in answers.values():
             step.note(time_s, answer["events"])
         if tick < 0:
@@ -69,6 +74,7 @@ class Plant:
         if tick % line.ticks_in_step == 0:
             mode = np.where(online & world.serving, self._records["mode"], OFFLINE)
             step.loops = measured | {"flow_m3_s": world.flow_m3_s, "flow_request_m3_s": request} | world.truth()
+            del step.loops["serving"]
             step.loops |= {name: column.copy() for name, column in self._records.items()} | {"mode": mode}
             step.field = {"time_s": time_s} | whole | {"flow_m3_s": float(world.flow_m3_s.sum())}
         step.add(answers, exchanges, world.power_w / line.ticks_in_step, time.perf_counter() - started)
@@ -144,9 +150,9 @@ class _Step:
         self.loops: Columns = {}
         self.field: dict[str, float] = {}
         self._totals: Counter[str] = Counter(dict.fromkeys(TRAFFIC, 0))
-        self._peaks: dict[str, float] = {}
+        self._peaks: dict[str, float] = {"coordination_s": 0.0}
         self._events: list[Event] = []
-        self._links = [np.zeros((0, 4), np.int64)]
+        self._links = [NO_LOADS]
 
     def note(self, time_s: float, events: list[Event]) -> None:
         self._events += [event | {"time_s": time_s} for event in events]
@@ -161,6 +167,6 @@ class _Step:
                 self._links.append(answer["links"])
 
     def record(self, scores: dict[str, float]) -> dict[str, Any]:
-        field = self.field | {"rounds": self._totals["exchanges"]} | self._peaks | self._totals
+        field = self.field | {"rounds": 0} | self._peaks | self._totals
         links = np.concatenate(self._links)
         return {"loops": self.loops, "field": field, "events": self._events, "links": links, "scores": dict(scores)}

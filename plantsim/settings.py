@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from troughfleet.protocols.sections import ClockTime, Fraction, Section, Span
+from troughfleet.protocols.sections import ClockTime, Fraction, Loops, Section, Span, numbers_in
+from troughfleet.protocols.seeds import stream
 
 MOST_LOOPS = 50_000
 Temperature = Annotated[float, Field(ge=-60, le=700)]
@@ -61,8 +62,15 @@ class EfficiencyDrop(Span):
     """What is left of their efficiency."""
     count: int = Field(1, ge=0)
     """How many loops, chosen by the seed, if `loops` is empty."""
-    loops: list[int] = []
-    """The loops, by number."""
+    loops: Loops = []
+    """The loops, such as [3, "10-19"]."""
+
+
+class Outage(Span):
+    """Loops that are out of service for a while."""
+
+    loops: Loops
+    """The loops, such as [3, "10-19"]."""
 
 
 class FieldSettings(Section):
@@ -90,11 +98,22 @@ class FieldSettings(Section):
     """Distance from one loop to the next along a header."""
     efficiency_drops: list[EfficiencyDrop] = []
     """Each is a table with start, end, factor, and either count or loops."""
+    outages: list[Outage] = []
+    """Loops out of service. Each is a table with start, end and loops."""
     loop: LoopSettings = LoopSettings()
 
     @property
     def flow_limit_m3_s(self) -> float:
         return self.loops * self.flow_per_loop_m3_s
+
+    def loops_of_drops(self, seed: int) -> list[list[int]]:
+        """For each efficiency drop, the loops that it names or that the seed chooses, each in its turn."""
+        order, taken, chosen = stream(seed, "efficiency drops").permutation(self.loops).tolist(), 0, []
+        for drop in self.efficiency_drops:
+            count = 0 if drop.loops else min(drop.count, self.loops)
+            chosen.append(numbers_in(drop.loops) or [order[(taken + index) % self.loops] for index in range(count)])
+            taken += count
+        return chosen
 
 
 class CloudSettings(Span):

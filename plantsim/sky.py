@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from troughfleet.plantsim.series import Series
 from troughfleet.plantsim.settings import CloudSettings, WeatherSettings
 from troughfleet.protocols.arrays import Matrix, Vector
 from troughfleet.protocols.compiled import kernel, part
@@ -16,15 +16,6 @@ from troughfleet.protocols.seeds import stream
 LANES = 5  # across the field, unless the clouds' width is given
 SIDE = 0.25  # share of a shadow's width over which each side fades
 PASSES_S, LASTS_S, ACROSS_M, WIDTH_M, OPACITY = range(5)  # columns of the table of shadows
-
-
-@dataclass(frozen=True)
-class Series:
-    """Weather at the middle of the field. Times are seconds after midnight, in the site's standard time."""
-
-    day_s: Vector
-    dni_w_m2: Vector
-    t_ambient_c: Vector
 
 
 class Sky:

@@ -11,7 +11,7 @@ from troughfleet.plantsim.sky import Sky
 from troughfleet.plantsim.timeline import Timeline
 from troughfleet.protocols.arrays import Columns, Matrix, Vector
 from troughfleet.protocols.events import Event, event
-from troughfleet.protocols.seeds import stream
+from troughfleet.protocols.sections import numbers_in
 
 
 class World:
@@ -19,10 +19,7 @@ class World:
         self.settings, self.timeline, self.scores = settings, timeline, scores
         self._sky = sky
         self._field = LumpedField(settings, seed)
-        random = stream(seed, "efficiency drops")
-        self._drops = [
-            (drop, drop.loops or random.permutation(settings.loops)[: drop.count]) for drop in settings.efficiency_drops
-        ]
+        self._drops = list(zip(settings.efficiency_drops, settings.loops_of_drops(seed), strict=True))
         self._defocusing = False
         self.serving = np.ones(settings.loops, bool)
         self.flow_m3_s = np.full(settings.loops, settings.loop.flow_min_m3_s)
@@ -31,8 +28,8 @@ class World:
         # The cool-down starts as hot as the loops may be, so that it passes through their whole working range.
         self._field.t_in_c = self._field.t_out_c[:] = settings.loop.t_max_c
 
-    def begin(self, tick: int) -> None:
-        """Set the sky and the schedules for this tick."""
+    def begin(self, tick: int) -> list[Event]:
+        """Set the sky and the schedules for this tick. Gives the changes in which loops serve."""
         self._tick = tick
         self._day_s = self.timeline.samples_s(max(tick, 0))
         self._t_ambient_c = self._sky.t_ambient_c(self._day_s)
@@ -44,10 +41,16 @@ class World:
                 self._field.eta[loops] *= drop.factor
         if tick == 0:
             self._start_day()
+        return [] if dark else self._switch_loops()
 
     def measured(self) -> Columns:
-        field = self._field
-        return {"t_out_c": field.t_out_c.copy(), "dni_w_m2": self._dni[0], "focus": field.focus, "flow_m3_s": self.flow_m3_s}
+        return {
+            "t_out_c": self._field.t_out_c.copy(),
+            "dni_w_m2": self._dni[0],
+            "focus": self._field.focus * self.serving,
+            "flow_m3_s": self.flow_m3_s,
+            "serving": self.serving.astype(np.int64),
+        }
 
     def whole(self) -> dict[str, float]:
         """What is measured once for the whole field."""
@@ -59,6 +62,7 @@ class World:
             "t_ref_c": float(self.timeline.reference_at(self._day_s[:1])[0]),
             "flow_m3_s": flow,
             "flow_limit_m3_s": self.settings.flow_limit_m3_s,
+            "loops_serving": int(self.serving.sum()),
         }
 
     def reference_ahead_c(self) -> Vector:
@@ -73,7 +77,11 @@ class World:
     def advance(self, request_m3_s: Vector) -> list[Event]:
         """Apply the flows until the next tick. Gives the plant's interventions."""
         flow, events = hydraulics.admit(request_m3_s, self.serving, self.settings)
-        trace = self._field.advance(flow, self._dni, self._t_ambient_c)
+        if self.serving.all():
+            trace = self._field.advance(flow, self._dni, self._t_ambient_c)
+        else:  # a loop that is out of service is stowed
+            trace = self._field.advance(flow, self._dni * self.serving, self._t_ambient_c)
+            trace["focus"] *= self.serving
         self.samples = {name: trace[name] for name in ("t_out_c", "focus", "t_in_c")}
         self.samples |= {"dni_w_m2": self._dni, "t_ambient_c": self._t_ambient_c}
         self.samples["flow_m3_s"] = np.broadcast_to(flow, self._dni.shape)
@@ -97,9 +105,23 @@ class World:
         flow = np.clip(steady_flow_m3_s(gain_w, t_ref_c, field.t_in_c, field.plate), loop.flow_min_m3_s, most)
         self.flow_m3_s, self.samples = np.full_like(self.flow_m3_s, flow), {}
 
+    def _switch_loops(self) -> list[Event]:
+        before, self.serving = self.serving, np.ones_like(self.serving)
+        for outage in self.settings.outages:
+            if outage.covers(self._day_s[0]):
+                self.serving[numbers_in(outage.loops)] = False
+        return [
+            event("in_service", "The loop is back in service", loop)
+            if self.serving[loop]
+            else event("out_of_service", "The loop is stowed, and its valve is shut", loop)
+            for loop in np.flatnonzero(before != self.serving)
+        ]
+
     def _defocus_events(self, least_focus: Vector) -> list[Event]:
         loops = np.flatnonzero((least_focus < 1) & self.serving)
         was, self._defocusing = self._defocusing, bool(len(loops))
         if self._defocusing and not was:
-            return [event("defocus", f"The plant began to defocus {len(loops)} loops that are near their limit", loops[0])]
+            return [
+                event("defocus", f"The plant began to defocus {len(loops)} loops that are near their limit", loops[0])
+            ]
         return [event("refocus", "All loops are in focus again")] if was and not self._defocusing else []

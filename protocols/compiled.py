@@ -9,6 +9,7 @@ import hashlib
 import importlib.util
 import inspect
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -65,7 +66,10 @@ def kernel(**types: Any) -> Callable[[Function], Function]:
         signature = tuple(known[p.annotation] for p in inspect.signature(function).parameters.values())
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
         try:
-            return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
+            with warnings.catch_warnings():
+                # A record of terms begins with the nameplate's fields, and is passed for one.
+                warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
+                return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
         finally:
             numba.config.CACHE_DIR = usual
 

@@ -14,4 +14,8 @@ class FrameError(Exception):
 
 
 class Stopped(Exception):
-    """This process was told to stop."""
+    """This process was told to stop, or has lost its plant. There is no message at the end of a completed run."""
+
+
+class Refused(Stopped):
+    """The plant will not have this process in its fleet."""

@@ -36,7 +36,7 @@ class Endpoint:
     def __init__(self, name: str, keys: Keys, limit_bytes: int, ip: str = "127.0.0.1", port: int = 0) -> None:
         self.name = name
         self.dropped: Counter[str] = Counter()
-        self._keys, self._limit_bytes = keys, limit_bytes
+        self._keys, self.limit_bytes = keys, limit_bytes
         self._encrypted = not is_loopback(ip)
         self._links: dict[str, zmq.Socket[bytes]] = {}
         self._used: set[str] = set()
@@ -94,6 +94,10 @@ class Endpoint:
     def drop(self, error: FrameError) -> None:
         self.dropped[str(error).partition(":")[0]] += 1
 
+    def take_dropped(self) -> dict[str, int]:
+        dropped, self.dropped = dict(self.dropped), Counter()
+        return dropped
+
     def close_link(self, address: str, linger_ms: int = 0) -> None:
         if link := self._links.pop(address, None):
             link.close(linger_ms)
@@ -145,7 +149,7 @@ class Endpoint:
 
     def _read(self) -> Frame:
         message = self._inbox.recv(copy=False)
-        if len(message) > self._limit_bytes:
+        if len(message) > self.limit_bytes:
             raise FrameError("an oversized frame")
         frame = wire.decode(message.buffer)
         if role_of(frame["sender"]) != message.get("User-Id"):  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ batch holds any number of messages of one kind as the rows of one matrix.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,16 @@ class Kind:
             self.width += 1 if length is None else length
         self.bytes = HEADER_BYTES + 8 * self.width
         self.due = 1.0
+        self.fans_out = False
 
     def due_by(self, part_of_step: float) -> "Kind":
         """Have receivers stop waiting for this kind once a part of the step is spent, so that they can answer."""
         self.due = part_of_step
+        return self
+
+    def one_to_many(self) -> "Kind":
+        """Route this kind back along the paths that lead to its sender, so that one search serves all receivers."""
+        self.fans_out = True
         return self
 
     def batch(self, sender: ArrayLike, receiver: ArrayLike, /, **columns: ArrayLike) -> "Batch":
@@ -85,8 +92,7 @@ class Batch:
 
     def by_receiver(self) -> Iterator[tuple[int, "Batch"]]:
         """Split an ordered batch."""
-        edges = [0, *(np.flatnonzero(np.diff(self.receiver)) + 1).tolist(), len(self)]
-        for first, last in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+        for first, last in pairwise([0, *(np.flatnonzero(np.diff(self.receiver)) + 1).tolist(), len(self)]):
             yield int(self.route[first, RECEIVER]), self.take(slice(first, last))
 
     def to_wire(self) -> list[Any]:
@@ -131,12 +137,8 @@ class Inbox:
 
     def __init__(self, fresh: Sequence[Batch] = (), strays: Sequence[Batch] = ()) -> None:
         self._fresh = {batch.kind.name: batch for batch in fresh}
-        self._strays = strays
+        self.strays = strays  # late, overtaken and repeated messages
 
     def fresh(self, kind: Kind) -> Batch | None:
         """The messages of a kind that were sent in the round before, each once, by receiver and then sender."""
         return self._fresh.get(kind.name)
-
-    def everything(self) -> list[Batch]:
-        """The fresh messages, and also the late and the repeated ones."""
-        return merge([*self._fresh.values(), *self._strays])

@@ -1,31 +1,115 @@
-"""The studied network, as one host sees it."""
+"""The studied network, as one host sees it: a model on top of the real links, applied where messages are received.
 
-from collections import Counter
+Each agent has a clock for the step. A message leaves at its sender's time, and the receiver's clock moves on to the
+last arrival of the round or, if a message never comes, to the time at which it is given up. Nobody really waits.
+"""
+
+import zlib
 
 import numpy as np
 
-from troughfleet.protocols.arrays import Indices
-from troughfleet.protocols.messages import Batch, Inbox, merge
+from troughfleet.protocols import transit
+from troughfleet.protocols.arrays import IndexMatrix, Indices, Mask, fill_record
+from troughfleet.protocols.graph import Graph
+from troughfleet.protocols.messages import SUPERVISOR, Batch, Inbox, merge
+from troughfleet.protocols.routes import LINK, Routes
+from troughfleet.protocols.seeds import stream
+from troughfleet.protocols.settings import NetworkSettings
+
+KEPT_PERIODS = 10  # a message that is later than this never arrives
 
 
 class Network:
-    """An ideal network: every message arrives, at once."""
+    def __init__(self, addresses: Indices, graph: Graph, settings: NetworkSettings, seed: int, start_s: float) -> None:
+        self.clock_s, self._busy_s = np.zeros(len(addresses)), np.zeros(len(addresses))
+        self._first, self._start_s = int(addresses[0]), start_s
+        self._byte_s = 1 / settings.bandwidth_bytes_s if settings.bandwidth_bytes_s else 0.0
+        self._routes = Routes(graph, settings.faults)
+        own = {"retry_s": settings.retry_s or 0.0, "seed": stream(seed, "network").integers(2**52), "day_s": 0.0}
+        self._faults = fill_record(transit.FAULTS, **dict(settings) | own)
+        self._loads = np.zeros((17, 4), np.int64)
+        self._counts = np.zeros(3, np.int64)
+        self._sent = self._bytes = 0
+        self._time_s = self._period_s = 0.0
+        self._strays: list[Batch] = []  # their times count from the start of the day
 
-    def __init__(self, addresses: Indices) -> None:
-        self.clock_s = np.zeros(len(addresses))
-        self.totals: Counter[str] = Counter()
+    def begin(self, time_s: float, period_s: float) -> Inbox:
+        """Start a step. Gives the strays that have come in since the last one."""
+        self.clock_s[:] = self._busy_s[:] = 0
+        self._time_s, self._period_s, self._faults["day_s"] = time_s, period_s, self._start_s + time_s
+        self._routes.at(self._start_s + time_s)
+        return Inbox(strays=self._release(np.ones(len(self.clock_s), bool)))
 
-    def begin(self, step: int, time_s: float, period_s: float) -> Inbox:
-        self.clock_s[:] = 0
-        return Inbox()
+    def forget(self) -> None:
+        """Drop what is under way, because the step that sent it has been undone."""
+        self._strays = []
 
     def send(self, batches: list[Batch]) -> list[Batch]:
         for batch in batches:
-            self.totals.update(messages=len(batch), bytes=len(batch) * batch.kind.bytes)
+            each_s = batch.kind.bytes * self._byte_s
+            count = transit.depart(batch.time_s, batch.route, each_s, self.clock_s, self._busy_s, self._first)
+            self._sent, self._bytes = self._sent + count, self._bytes + count * batch.kind.bytes
         return batches
 
     def deliver(self, batches: list[Batch]) -> Inbox:
-        return Inbox(merge(batches))
+        fresh, strays = [], []
+        for batch in merge(batches):
+            arrives_s, strays_s = self._carry(batch).T
+            timely = np.isfinite(arrives_s)
+            arrived = Batch(batch.kind, batch.route, arrives_s, batch.values)
+            if timely.any():
+                fresh.append(arrived if timely.all() else arrived.take(timely))
+            if (kept := strays_s <= KEPT_PERIODS * self._period_s).any():
+                strays.append(Batch(batch.kind, batch.route, self._time_s + strays_s, batch.values).take(kept))
+        released = []
+        if self._strays:  # they come with other mail, so that a row's inbox does not depend on its host's other rows
+            awake = np.zeros(len(self.clock_s), bool)
+            for batch in fresh:
+                awake[batch.receiver - self._first] = True
+            released = self._release(awake)
+        self._strays += strays
+        return Inbox(fresh, released)
 
-    def take_link_loads(self) -> Indices:
-        return np.zeros((0, 4), np.int64)
+    def take_counts(self) -> tuple[dict[str, int], dict[str, float]]:
+        """The step's totals, and its peaks."""
+        resent, lost, expired = self._counts.tolist()
+        totals = {"messages": self._sent + resent, "lost": lost, "expired": expired, "bytes": self._bytes}
+        self._counts[:] = self._sent = self._bytes = 0
+        return totals, {"coordination_s": min(float(self.clock_s.max()), self._period_s)}
+
+    def take_link_loads(self) -> IndexMatrix:
+        """What the messages to this host's agents have put on each link, in `graph.LOAD_COLUMNS`."""
+        used = self._loads[:-1][self._loads[:-1, LINK] > 0]
+        self._loads[:] = 0
+        ends = np.column_stack(np.divmod(used[:, LINK], self._routes.count))
+        ends[ends == self._routes.count - 1] = SUPERVISOR
+        return np.column_stack([np.sort(ends, axis=1), used[:, 1:]])
+
+    def _carry(self, batch: Batch) -> np.ndarray:
+        kind, routes, fates = batch.kind, self._routes, np.empty((len(batch), 2))
+        most = (
+            len(routes.targets) // 2
+            if len(routes.starts)
+            else self._loads[-1, LINK] + len(batch) * (len(routes.cuts) + 1)
+        )
+        if 2 * most >= len(self._loads):
+            smaller, self._loads = self._loads, np.zeros((2 ** int(2 * most).bit_length() + 1, 4), np.int64)
+            transit.rehash(smaller, self._loads)
+        resent = self._counts[transit.RESENT]
+        transit.carry(
+            fates, batch.route, batch.time_s, zlib.crc32(kind.name.encode()), kind.bytes, kind.fans_out,
+            kind.due * self._period_s, self.clock_s, self._first, self._faults, routes.nodes, routes.trees,
+            routes.starts, routes.targets, routes.cuts, self._loads, self._counts,
+        )  # fmt: skip
+        self._bytes += int(self._counts[transit.RESENT] - resent) * kind.bytes
+        return fates
+
+    def _release(self, awake: Mask) -> list[Batch]:
+        released, kept = [], []
+        for batch in merge(self._strays):
+            rows = batch.receiver - self._first
+            come = awake[rows] & (batch.time_s <= self._time_s + self.clock_s[rows])
+            released.append(batch.take(come))
+            kept.append(batch.take(~come))
+        self._strays = [batch for batch in kept if len(batch)]
+        return [batch for batch in released if len(batch)]

@@ -24,6 +24,7 @@ class Member:
     address: str = ""
     node: str = ""
     pid: int = 0
+    life: int = 0  # how often the launcher has started it before
 
     @property
     def name(self) -> str:
@@ -47,6 +48,9 @@ class Member:
         if not isinstance(fields, dict) or {name: type(value) for name, value in fields.items()} != types:
             raise FrameError("not a member")
         return cls(**fields)
+
+    def overlaps(self, other: "Member") -> bool:
+        return self.first < other.first + other.count and other.first < self.first + self.count
 
 
 def role_of(name: str) -> str:

@@ -15,7 +15,7 @@ class Section(BaseModel):
     )
 
 
-def _as_clock_time(value: Any) -> str:
+def as_clock_time(value: Any) -> str:
     text = value.isoformat() if isinstance(value, datetime.time) else value
     match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:[0-5]\d)?", text.strip()) if isinstance(text, str) else None
     if match:
@@ -34,7 +34,25 @@ def clock_time(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
-ClockTime = Annotated[str, BeforeValidator(_as_clock_time)]
+def bounds_of(item: int | str) -> tuple[int, int]:
+    """The first and last loop of `7` or `"10-19"`."""
+    match = re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", str(item))
+    if not match or int(match[2] or match[1]) < int(match[1]):
+        raise ValueError(f'should name loops by number or by range, such as 3 or "10-19", not {item!r}')
+    return int(match[1]), int(match[2] or match[1])
+
+
+def _as_loops(value: Any) -> list[int | str]:
+    bounds = [bounds_of(item) for item in (value if isinstance(value, list | tuple | range) else [value])]
+    return [first if first == last else f"{first}-{last}" for first, last in bounds]
+
+
+def numbers_in(loops: list[int | str]) -> list[int]:
+    return [loop for first, last in map(bounds_of, loops) for loop in range(first, last + 1)]
+
+
+Loops = Annotated[list[int | str], BeforeValidator(_as_loops)]
+ClockTime = Annotated[str, BeforeValidator(as_clock_time)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 

@@ -13,36 +13,38 @@ import numpy as np
 from troughfleet.protocols.errors import FrameError
 
 VERSION = 1
+HELLO_S = 2.0  # a member that hears nothing for this long says hello again
 Frame: TypeAlias = dict[str, Any]
 
 _TURN = {"step": int, "round": int}
 FIELDS: dict[str, dict[str, type]] = {
     # member to plant
-    "hello": {"member": dict, "release": str, "scenario": str},
+    "hello": {"member": dict, "release": str, "ready": bool},
     "done": _TURN | {"to": list, "again": bool, "waiting": bool},
     "command": _TURN
     | {"loops": np.ndarray, "command": dict, "record": dict, "peaks": dict, "totals": dict, "events": list}
-    | {"saved": dict, "links": np.ndarray},
-    "pong": {},
+    | {"saved": dict, "links": np.ndarray, "dropped": dict},
     "failed": {"reason": str},
     # plant to member
-    "roster": {"members": list},
+    "welcome": {"brief": dict},
     "refused": {"reason": str},
-    "ping": {},
+    "notice": {"text": str},
+    "alive": {},
+    "roster": {"members": list},
     "state": _TURN | {"time_s": float, "stage": str, "field": dict, "measured": dict, "samples": dict},
     "round": _TURN | {"expect": list, "quiet": bool},
     "close": _TURN | {"flush": bool},
-    "stop": {"reason": str},
+    "stop": {"reason": str},  # empty at the end of the day
     # member to member
     "mail": _TURN | {"batches": list},
     # plant and launcher
     "listening": {"member": dict},
     "members": {"members": list},
-    "silent": {"name": str},
-    "record": {"record": dict},
+    "silent": {"name": str, "life": int},
+    "record": {"record": dict, "dropped": dict},
     "finished": {},
     "stored": {"count": int},
-    "died": {"name": str, "pid": int, "returns": bool},
+    "died": {"name": str, "life": int, "text": str, "returns": bool},
 }
 
 

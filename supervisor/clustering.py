@@ -1,6 +1,8 @@
 """Coalitions of loops that behave alike. Chanfreut et al. (2023), section 3.2.1."""
 
+import functools
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +27,17 @@ def calinski_harabasz(within: float, total: float, points: int, clusters: int) -
     return (total - within) * (points - clusters) / (within * (clusters - 1)) if within > 0 else np.inf
 
 
+@functools.cache
+def thread_pools() -> Any:
+    """Load scikit-learn. Only the supervisor's process pays for that."""
+    import sklearn.cluster  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 def cluster(points: Matrix, most: int, seed: int) -> Indices:
     """Labels from k-means, for the number of clusters from 2 to `most` with the best Calinski-Harabasz index."""
-    # Imported here, so that only the supervisor's process pays for it.
     from sklearn import config_context
     from sklearn.cluster import KMeans, kmeans_plusplus
     from sklearn.exceptions import ConvergenceWarning
@@ -37,7 +47,11 @@ def cluster(points: Matrix, most: int, seed: int) -> Indices:
     if most < 2:
         return labels
     total = float(((points - points.mean(axis=0)) ** 2).sum())
-    with config_context(assume_finite=True, skip_parameter_validation=True), warnings.catch_warnings():
+    with (
+        thread_pools().limit(limits=1),  # the order of a sum must not depend on the machine
+        config_context(assume_finite=True, skip_parameter_validation=True),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", ConvergenceWarning)
         # k-means++ adds one seed at a time, so the first k of its seeds are a seeding for k clusters.
         seeds, _ = kmeans_plusplus(points, most, random_state=seed)

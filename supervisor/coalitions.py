@@ -39,6 +39,8 @@ class CoalitionSupervisor:
         }
         self._claims: list[Batch] = []
         self._awaited = 0
+        if most > 1:
+            clustering.thread_pools()  # now, and not in the first step
 
     def step(self, seen: Observation, inbox: Inbox) -> Decision:
         if seen.phase == "start":

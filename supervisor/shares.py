@@ -41,7 +41,9 @@ def find_parts(
     mean[:, T_OUT] = means(models[:, [T_OUT]], groups, np.maximum(models[:, LAST_FLOW], 1e-9))[:, 0]  # eq. 15a
     guess = np.repeat(mean[:, [LAST_FLOW]], moves, axis=1)
     move_factor = sizes**2 if settings.move_weight == "coalition" else None
-    plans, _ = solver.together(problem, Group(mean, guess, np.full(moves, limit_l_s), np.zeros(moves), sizes, move_factor))
+    plans, _ = solver.together(
+        problem, Group(mean, guess, np.full(moves, limit_l_s), np.zeros(moves), sizes, move_factor)
+    )
     if not (np.isfinite(plans).all() and plans.min() > 0):
         return None
     flows = plans * sizes[:, None]

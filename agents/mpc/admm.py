@@ -1,4 +1,4 @@
-"""Coordination by exchange ADMM: the sharing problem of Boyd et al. (2011), with the share as an upper limit.
+"""Coordination by exchange ADMM, with the share as an upper limit.
 
 An offer is that of `prices.py` without the sensitivity; in place of the cost it has the squared change of the plan.
 A search holds the prices that members pay, and after them the multipliers.
@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, moved, respond
+from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, greatest, moved, respond
 from troughfleet.agents.mpc.prices import (
     ANSWER,
     COST,
@@ -35,7 +35,14 @@ SETTLED_L_S = 5e-4
 
 @part
 def make_offer(
-    offer: Vector, lins: Cube, plan: Vector, price: Vector, damping: float, terms: Terms, reference: Vector, work: Matrix
+    offer: Vector,
+    lins: Cube,
+    plan: Vector,
+    price: Vector,
+    damping: float,
+    terms: Terms,
+    reference: Vector,
+    work: Matrix,
 ) -> None:
     for n in range(len(plan)):
         offer[PLAN + n] = plan[n]
@@ -68,6 +75,6 @@ def search_prices(search: Vector, total: Vector, share: Vector, loops: float, te
     for n in range(size):
         price[n] = multiplier[n] + (0.0 if done else penalty * price[n])
     # While the share is ample and free, members need no damping.
-    search[DAMPING] = 0.0 if primal == 0 and price.max() == 0 else penalty
+    search[DAMPING] = 0.0 if primal == 0 and greatest(price) == 0 else penalty
     search[LINEARISED] += again
     return DONE if done else RELINEARISE if again else ANSWER

@@ -15,6 +15,7 @@ from troughfleet.protocols.arrays import Cube, Matrix, Vector
 from troughfleet.protocols.compiled import part
 
 OFFSET, LINEAR, ABOUT, MOVES = -1, -2, -3, -4  # MOVES holds the last flow and the weight of a move
+VECTORS = 3  # in a workspace
 RELINEARISATIONS = 3
 MOVED_L_S = 0.002  # a plan that is further than this from its linearisation is linearised again
 
@@ -25,12 +26,7 @@ def linearisations(rows: int, moves: int) -> Cube:
 
 def workspace(moves: int) -> Matrix:
     """Room for a Hessian, three vectors, and the scratch of `solve_box`."""
-    return np.zeros((2 * moves + 3 + SCRATCH_ROWS, moves))
-
-
-@part
-def scratch_of(work: Matrix) -> Matrix:
-    return work[work.shape[1] + 3 :]
+    return np.zeros((2 * moves + VECTORS + SCRATCH_ROWS, moves))
 
 
 @part
@@ -72,6 +68,14 @@ def linearise(lin: Matrix, model: Vector, plan: Vector, move_factor: float, term
             total += w_error * lin[n, i] * (lin[OFFSET, n] - reference[n])
         lin[LINEAR, i], lin[ABOUT, i] = total, plan[i]
     lin[MOVES, 0], lin[MOVES, 1] = model[LAST_FLOW], w_move / 2
+
+
+@part
+def greatest(values: Vector) -> float:
+    most = values[0]
+    for n in range(1, len(values)):
+        most = max(most, values[n])
+    return most
 
 
 @part
@@ -168,7 +172,7 @@ def respond(
                 hessian[i, j] = damping if i == j else 0.0
         for row in range(len(lins)):
             _add_loop(hessian, linear, lins[row], plan, terms)
-        solve_box(hessian, linear, least, most, trial, scratch_of(work))
+        solve_box(hessian, linear, least, most, trial, work[size + VECTORS :])
         exact = _pass_the_same_limits(lins, plan, trial, terms)
         if not exact:
             before = _value(lins, plan, charge, damping, terms, reference)

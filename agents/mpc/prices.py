@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from troughfleet.agents.mpc.boxqp import solve_box, substitute
-from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, cost, moved, respond, scratch_of
+from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, VECTORS, cost, greatest, moved, respond
 from troughfleet.agents.mpc.problem import Terms
 from troughfleet.protocols.arrays import Cube, Matrix, Vector
 from troughfleet.protocols.compiled import part
@@ -44,7 +44,7 @@ def make_offer(
         offer[PLAN + i] = plan[i]
         for j in range(size):
             column[j] = 1.0 if i == j else 0.0
-        substitute(scratch_of(work), column)
+        substitute(work[size + VECTORS :], column)
         for j in range(i, size):
             offer[place] = column[j]
             place += 1
@@ -63,7 +63,7 @@ def _newton_step(search: Vector, total: Vector, share: Vector, misfit: float, te
     size = len(share)
     price, base, step = search[PRICE : PRICE + size], search[PRICE + size :], search[PRICE + 2 * size :]
     hessian, linear, place = work[:size], work[size], PLAN + size
-    reach = max(REACH * terms["w_error"], 4 * price.max())
+    reach = max(REACH * terms["w_error"], 4 * greatest(price))
     for i in range(size):
         for j in range(i, size):
             hessian[i, j] = hessian[j, i] = total[place]
@@ -73,7 +73,7 @@ def _newton_step(search: Vector, total: Vector, share: Vector, misfit: float, te
         base[i], linear[i] = price[i], share[i] - total[PLAN + i]
         for j in range(size):
             linear[i] -= hessian[i, j] * price[j]
-    solve_box(hessian, linear, 0.0, np.inf, price, scratch_of(work))
+    solve_box(hessian, linear, 0.0, np.inf, price, work[size + VECTORS :])
     search[SLOPE], search[LENGTH] = 0.0, 1.0
     for i in range(size):
         step[i] = price[i] - base[i]

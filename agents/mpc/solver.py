@@ -63,7 +63,9 @@ def _alone(
 
 
 @kernel(Terms=TERMS)
-def _common(lins: Cube, models: Matrix, plan: Vector, cap: float, terms: Terms, reference: Vector, work: Matrix) -> None:
+def _common(
+    lins: Cube, models: Matrix, plan: Vector, cap: float, terms: Terms, reference: Vector, work: Matrix
+) -> None:
     _solve_one_plan(lins, models, plan, np.zeros(len(reference)), cap, terms, reference, work)
 
 

@@ -1,0 +1,133 @@
+"""Agents that trade flow with their neighbours, with no supervisor and no leader.
+
+Each holds an allowance, and plans alone inside it. In each round it tells its neighbours what more allowance would be
+worth to it, and allowance moves along each link toward the end where it is worth more, with momentum. The giver takes
+it off its own books first, and sends the running total of all that it has given. So the allowances never add up to
+more than at the start, whichever messages are lost, late or repeated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from troughfleet.agents.interface import Decision, Observation
+from troughfleet.agents.mpc.boxqp import GRADIENT
+from troughfleet.agents.mpc.local import linearisations, linearise, respond, workspace
+from troughfleet.agents.mpc.problem import TERMS, Terms
+from troughfleet.agents.planner import Planner, even_share_l_s
+from troughfleet.protocols.arrays import Columns, Cube, Indices, Mask, Matrix, Vector
+from troughfleet.protocols.compiled import kernel
+from troughfleet.protocols.messages import Batch, Inbox, Kind
+
+GRAIN_L_S = 2.0**-30  # gifts are whole grains, so the running totals are exact
+MOMENTUM = 0.8
+LAST_GIFT = 0.8  # part of the step after which nothing more is given, so that what was given can still arrive
+TRADE = Kind("trade", total=None, worth=None, stiffness=None)
+
+
+class TradingAgents:
+    kinds = (TRADE,)
+
+    def __init__(self, planner: Planner, neighbours: Sequence[Sequence[int]], rounds: int) -> None:
+        self._planner, self.period_s, self._rounds = planner, planner.setup.period_s, rounds
+        count, moves = planner.plans.shape
+        self._degree = np.array([len(near) for near in neighbours])
+        # A place for each link of each row, by row and then by neighbour.
+        self._row = np.repeat(np.arange(count), self._degree)
+        self._peer = np.array([peer for near in neighbours for peer in near], np.int64)
+        self._keys = self._row * planner.setup.loops + self._peer
+        self._given, self._received, self._speed = np.zeros((3, len(self._peer)))
+        self._worth, self._stiffness = np.zeros((2, count))  # as last told
+        self._heard = np.zeros(count, bool)
+        self._lins, self._work, self._drafts = linearisations(count, moves), workspace(moves), planner.plans.copy()
+
+    @property
+    def allowances_l_s(self) -> Vector:
+        return even_share_l_s(self._planner.setup) + self._sum(self._received - self._given)
+
+    def step(self, seen: Observation, inbox: Inbox) -> Decision:
+        planner = self._planner
+        if seen.phase == "start":
+            planner.observe(seen)
+        if seen.stage != "day":
+            return Decision()
+        if seen.phase == "close":
+            return planner.decide(self.allowances_l_s, self._heard | (planner.setup.loops == 1), planner.loops)
+        for batch in inbox.strays:
+            np.maximum.at(self._received, self._links(batch), batch["total"])
+        if seen.phase == "start":
+            self._heard[:], self._speed[:], self._drafts[:] = False, 0.0, planner.plans
+            return Decision([self._tell(np.ones_like(self._heard))])
+        trades = inbox.fresh(TRADE)
+        if not trades:
+            return Decision()
+        links, awake = self._links(trades), np.zeros_like(self._heard)
+        self._received[links] = np.maximum(self._received[links], trades["total"])
+        awake[self._row[links]] = self._heard[self._row[links]] = True
+        awake &= (seen.round < self._rounds) & (seen.clock_s < LAST_GIFT * self.period_s)
+        self._give(trades, links, awake)
+        return Decision([self._tell(awake)], peaks={"rounds": seen.round})
+
+    def save(self) -> Columns:
+        return self._planner.save() | {"given": self._given.copy(), "received": self._received.copy()}
+
+    def restore(self, saved: Columns) -> None:
+        self._planner.restore(saved)
+        self._given[:], self._received[:] = saved["given"], saved["received"]
+
+    def _sum(self, by_link: Vector) -> Vector:
+        return np.bincount(self._row, by_link, len(self._degree))
+
+    def _links(self, batch: Batch) -> Indices:
+        return np.searchsorted(
+            self._keys, self._planner.rows(batch.receiver) * self._planner.setup.loops + batch.sender
+        )
+
+    def _give(self, trades: Batch, links: Indices, awake: Mask) -> None:
+        """Both ends of a link work out the same speed, and the one that it leads away from gives."""
+        rows, speed = self._row[links], np.zeros_like(self._speed)
+        pull = (trades["worth"] - self._worth[rows]) / np.maximum(trades["stiffness"], self._stiffness[rows])
+        speed[links] = MOMENTUM * self._speed[links] + pull
+        gifts = np.maximum(speed, 0.0) * awake[self._row]
+        spare = np.maximum(self.allowances_l_s - self._planner.least_l_s, 0.0)
+        gifts *= np.minimum(spare / np.maximum(self._sum(gifts), GRAIN_L_S), 1.0)[self._row]
+        self._given += np.floor(gifts / GRAIN_L_S) * GRAIN_L_S
+        self._speed = np.where(awake[self._row], np.where(speed > 0, gifts, speed), self._speed)
+
+    def _tell(self, awake: Mask) -> Batch:
+        planner, rows, links = self._planner, np.flatnonzero(awake), awake[self._row]
+        expected_l_s = self.allowances_l_s - self._sum(np.minimum(self._speed, 0.0))  # with the gifts on their way
+        _value(
+            self._worth, self._stiffness, rows, self._lins, planner.models, self._drafts, expected_l_s, planner.serving,
+            planner.problem.terms, planner.problem.reference_c, self._work,
+        )  # fmt: skip
+        self._stiffness[rows] *= self._degree[rows] + 1  # all its links pull at once
+        own = self._row[links]
+        return TRADE.batch(
+            planner.loops[own], self._peer[links], total=self._given[links], worth=self._worth[own],
+            stiffness=self._stiffness[own],
+        )  # fmt: skip
+
+
+@kernel(Terms=TERMS)
+def _value(
+    worth: Vector, stiffness: Vector, rows: Indices, lins: Cube, models: Matrix, plans: Matrix, allowances: Vector,
+    serving: Mask, terms: Terms, reference: Vector, work: Matrix,
+) -> None:  # fmt: skip
+    """The marginal cost of each row's allowance, and a bound on its slope.
+
+    Allowance that a loop does not use has a negative worth, so that it spreads to where it may soon be needed.
+    """
+    moves = len(reference)
+    free, gradient = np.zeros(moves), work[GRADIENT]
+    for row in rows:
+        plan, cap = plans[row], allowances[row]
+        linearise(lins[row], models[row], plan, 1.0, terms, reference)
+        respond(lins[row : row + 1], plan, free, 0.0, cap, terms, reference, work)
+        stiffness[row], worth[row] = work[:moves].sum(), 0.0
+        for n in range(moves):
+            if serving[row] and plan[n] >= cap:
+                worth[row] += max(-gradient[n], 0.0)
+        worth[row] -= stiffness[row] * max(cap - (plan.max() if serving[row] else terms["least_l_s"]), 0.0)

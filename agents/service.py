@@ -1,0 +1,144 @@
+"""A host's or the supervisor's process: join the plant, then answer its frames and exchange mail with the peers."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from troughfleet.agents.host import Host
+from troughfleet.protocols import checks
+from troughfleet.protocols.errors import FrameError, Refused, Stopped
+from troughfleet.protocols.events import Event, event
+from troughfleet.protocols.links import Endpoint, frame_limit
+from troughfleet.protocols.messages import Batch
+from troughfleet.protocols.roster import LAUNCHER, PLANT, Member, Roster
+from troughfleet.protocols.wire import HELLO_S, Frame
+
+DOUBTFUL_S = 0.05  # wait for a peer whose last mail never came
+MOST_EARLY_FRAMES = 20_000
+
+
+class Service:
+    def __init__(
+        self, endpoint: Endpoint, member: Member, plant: str, wait_s: float, build: Callable[[dict[str, Any]], Host],
+        warn: Callable[[str], None],
+    ) -> None:  # fmt: skip
+        self._endpoint, self._member, self._plant, self._wait_s = endpoint, member, plant, wait_s
+        self._build, self._warn = build, warn
+        self._host: Host | None = None
+        self._roster = Roster([], 0)
+        self._loops, self._timeout_s = 0, 0.0
+        self._mail: dict[tuple[int, int, str], list[Batch]] = {}  # by step, round and sender
+        self._doubtful: set[str] = set()
+        self._events: list[Event] = []
+        self._heard = time.monotonic()
+        self._step: int | None = None
+        self._order: Frame | None = None  # the plant's newest frame that asks for an answer
+
+    def run(self) -> None:
+        """Serve until `Stopped` is raised."""
+        self._hello()
+        while True:
+            if self._order:
+                order, self._order = self._order, None
+                self._answer(order)
+            elif not self._take(time.monotonic() + min(HELLO_S, self._wait_s)):
+                if time.monotonic() - self._heard > self._wait_s:
+                    raise Stopped(
+                        f"No word from a plant at {self._plant} for {self._wait_s:g} s. "
+                        "Check that it runs there, and that it has keys from the same set."
+                    )
+                self._hello()
+
+    def _hello(self) -> None:
+        """Only a member that hears the plant calls itself ready: a link may be cut in one direction."""
+        ready = self._host is not None and time.monotonic() - self._heard < 2.5 * HELLO_S
+        hello = {"kind": "hello", "member": self._member.to_wire(), "release": checks.release(), "ready": ready}
+        self._endpoint.send(PLANT, self._plant, hello)
+
+    def _take(self, deadline: float) -> bool:
+        frame = self._endpoint.receive(deadline)
+        try:
+            if frame:
+                self._sort(frame)
+        except FrameError as error:
+            self._endpoint.drop(error)
+        return frame is not None
+
+    def _sort(self, frame: Frame) -> None:
+        kind = frame["kind"]
+        if kind == "mail" and self._host and len(self._mail) < MOST_EARLY_FRAMES:
+            batches = checks.checked_mail(frame, self._member, self._host.kinds)
+            self._mail.setdefault((frame["step"], frame["round"], frame["sender"]), batches)
+            self._doubtful.discard(frame["sender"])
+            return
+        if kind == "stop" and frame["sender"] in (PLANT, LAUNCHER):
+            raise Stopped(frame["reason"])
+        if frame["sender"] != PLANT:
+            raise FrameError("a frame that is not for this role")
+        self._heard = time.monotonic()
+        if kind == "refused":
+            raise Refused(frame["reason"])
+        if kind == "notice":
+            self._warn(frame["text"])
+        elif kind == "welcome":
+            self._settle_in(frame["brief"])
+        elif kind == "roster":
+            self._meet(Roster(map(Member.from_wire, frame["members"]), self._loops))
+        elif kind == "state" and self._host:
+            checks.check_state(frame, self._member)
+            self._order = frame
+        elif kind in ("round", "close") and frame["step"] == self._step and not self._order:
+            self._order = frame
+
+    def _settle_in(self, brief: dict[str, Any]) -> None:
+        if not self._host:
+            self._host, self._loops, self._timeout_s = self._build(brief), brief["loops"], brief["timeout_s"]
+            self._endpoint.limit_bytes, self._heard = frame_limit(self._loops), time.monotonic()
+        self._hello()
+
+    def _meet(self, roster: Roster) -> None:
+        for name, member in self._roster.members.items():
+            if roster.members.get(name) != member:
+                self._endpoint.close_link(member.address)
+                self._doubtful.discard(name)
+        self._roster = roster
+
+    def _answer(self, order: Frame) -> None:
+        assert self._host
+        step, round_ = order["step"], order["round"]
+        if order["kind"] == "state":
+            self._step, self._mail = step, {key: mail for key, mail in self._mail.items() if key[0] >= step}
+        mail = self._collect(step, round_ - 1, order.get("expect", []))
+        if self._order:  # the plant has gone on without us
+            return
+        outgoing, answer = self._host.handle(order, mail, self._roster)
+        for name, batches in outgoing.items():
+            if name == self._member.name:
+                self._mail[step, round_, name] = batches
+            else:
+                peer, wired = self._roster.members[name], [batch.to_wire() for batch in batches]
+                self._endpoint.send(
+                    peer.role, peer.address, {"kind": "mail", "step": step, "round": round_, "batches": wired}
+                )
+        if order["kind"] == "close":
+            answer |= {"dropped": self._endpoint.take_dropped(), "events": answer["events"] + self._events}
+            self._events = []
+        self._endpoint.send(PLANT, self._plant, answer)
+        if order.get("flush"):
+            self._endpoint.close_idle_links()
+
+    def _collect(self, step: int, round_: int, senders: list[str]) -> list[Batch]:
+        """The mail that the plant has announced. What does not come in time is lost, like any other message."""
+        started, mail = time.monotonic(), []
+        for sender in senders:
+            deadline = started + (DOUBTFUL_S if sender in self._doubtful else self._timeout_s / 2)
+            while (step, round_, sender) not in self._mail and not self._order:
+                if not self._take(deadline):
+                    if sender not in self._doubtful:
+                        self._events.append(
+                            event("mail_missing", f"Mail from {sender} did not reach {self._member.name}")
+                        )
+                    self._doubtful.add(sender)
+                    break
+            mail += self._mail.pop((step, round_, sender), [])
+        return mail

@@ -1,0 +1,124 @@
+"""All that a run's processes need to know. Files are read here, by the launcher, so nodes need no shared disk."""
+
+import difflib
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from troughfleet.launch import consistency
+from troughfleet.launch.scenario import Scenario
+from troughfleet.launch.settings import SUPERVISED, own_class
+from troughfleet.plantsim.layout import loops_in_bank, positions_m
+from troughfleet.plantsim.series import Series
+from troughfleet.protocols.errors import InputError
+from troughfleet.protocols.graph import Graph
+from troughfleet.protocols.roster import Member, place
+from troughfleet.protocols.sections import seconds_of_day
+from troughfleet.protocols.settings import TOPOLOGIES
+from troughfleet.protocols.text import read_text
+
+LEAST_LOOPS_FOR_A_HOST = 20
+NAMED_PARTS = 10
+Warn = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Brief:
+    scenario: Scenario  # resolved
+    graph: Graph
+    source: str  # of the user's own controller
+    series: Series | None  # only the plant gets it
+
+    @property
+    def steps(self) -> int:
+        day_s = seconds_of_day(self.scenario.time.end) - seconds_of_day(self.scenario.time.start)
+        return math.ceil(day_s / self.scenario.control.period_s - 1e-9)
+
+    @property
+    def supervised(self) -> bool:
+        return self.scenario.control.controller in SUPERVISED
+
+    @property
+    def timeout_s(self) -> float:
+        scenario = self.scenario
+        usual_s = (10 + scenario.field.loops / 100) * (30 if scenario.control.solver == "casadi" else 1)
+        return scenario.fleet.timeout_s or usual_s
+
+    def members(self, cores: int = 0) -> list[Member]:
+        loops, hosts = self.scenario.field.loops, self.scenario.fleet.hosts
+        if hosts is None:
+            cores = cores or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+            hosts = (
+                1 if self.scenario.fleet.runtime == "inline" else min(cores, max(loops // LEAST_LOOPS_FOR_A_HOST, 1))
+            )
+        return place(loops, loops if hosts == "per-loop" else min(hosts, loops), self.supervised)
+
+    def to_wire(self, weather: bool) -> dict[str, Any]:
+        return {
+            "scenario": self.scenario.model_dump(),
+            "loops": self.graph.loops,
+            "timeout_s": self.timeout_s,
+            "edges": self.graph.edges,
+            "source": self.source,
+            "series": vars(self.series) if weather else None,
+        }
+
+    @classmethod
+    def from_wire(cls, fields: dict[str, Any]) -> "Brief":
+        series = fields["series"] and Series(**fields["series"])
+        return cls(
+            Scenario.model_validate(fields["scenario"]),
+            Graph(fields["loops"], fields["edges"]),
+            fields["source"],
+            series,
+        )
+
+
+def prepare(scenario: Scenario, warn: Warn) -> Brief:
+    """Check the scenario, and read what it names. Raises `InputError` before anything starts."""
+    consistency.check(scenario)
+    graph = _graph(scenario, warn)
+    consistency.check_cuts(scenario, graph)
+    source = ""
+    if own := own_class(scenario.control.controller):
+        from troughfleet.agents.plain import load_class
+
+        source = read_text(Path(own[0]), 5_000_000)
+        load_class(source, *own)
+    if scenario.control.solver == "casadi":
+        scenario = scenario.replace({"control.coordination": "leader"})
+    if scenario.weather.file is None:
+        from troughfleet.plantsim.weather.clear import clear_sky, with_site
+
+        weather = with_site(scenario.weather)
+        return Brief(scenario.model_copy(update={"weather": weather}), graph, source, clear_sky(weather))
+    from troughfleet.plantsim.weather.measured import read_day
+
+    series, day = read_day(scenario.weather, scenario.time, warn)
+    return Brief(scenario.replace({"weather.day": day}), graph, source, series)
+
+
+def _graph(scenario: Scenario, warn: Warn) -> Graph:
+    from troughfleet.protocols import graph_file, topology
+
+    name, field = scenario.network.topology, scenario.field
+    if name in TOPOLOGIES:
+        graph = topology.build(scenario.network, positions_m(field), loops_in_bank(field), scenario.seed)
+    elif Path(name).exists() or Path(name).suffix:
+        graph = graph_file.read_graph(Path(name), field.loops)
+    else:
+        near = difflib.get_close_matches(Path(name).name, TOPOLOGIES, 1)
+        mend = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(TOPOLOGIES)}."
+        raise InputError(f"network.topology is {Path(name).name!r}, which is neither a topology nor a file. {mend}")
+    parts = topology.name_parts(graph)
+    if scenario.control.controller not in SUPERVISED and "the supervisor" in parts:
+        parts.remove("the supervisor")
+    if len(parts) > 1:
+        more = f"; and {len(parts) - NAMED_PARTS} more" if len(parts) > NAMED_PARTS else ""
+        warn(
+            f"The graph {name} is disconnected. No message passes between its {len(parts)} parts: {'; '.join(parts[:NAMED_PARTS])}{more}."
+        )
+    return graph

@@ -1,0 +1,203 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from troughfleet.launch import options as given
+from troughfleet.protocols.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from troughfleet.launch.results import Run
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+app = typer.Typer(
+    help="Control parabolic-trough solar fields with a fleet of MPC agents.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    app(prog_name="troughfleet")
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def _warn(text: str) -> None:
+    _tell(f"Warning: {text}")
+
+
+def _command(function: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(function)
+    def guarded(**arguments: Any) -> None:
+        try:
+            function(**arguments)
+        except (InputError, RunError, KeyboardInterrupt) as error:
+            _tell(str(error) or "Interrupted.")
+            status = (
+                BAD_INPUT if isinstance(error, InputError) else FAILED if isinstance(error, RunError) else INTERRUPTED
+            )
+            raise typer.Exit(status) from None
+
+    return app.command()(guarded)
+
+
+@_command
+def run(
+    scenario: given.Source = "clustering",
+    loops: given.Loops = None,
+    controller: given.Controller = None,
+    weather: given.Weather = None,
+    day: given.Day = None,
+    runtime: given.Runtime = None,
+    address: given.Address = None,
+    hosts: given.Hosts = None,
+    seed: given.Seed = None,
+    settings: given.Settings = None,
+    out: given.Out = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Run a scenario, and write its run folder."""
+    chosen = given.scenario_from(
+        scenario, settings, loops=loops, controller=controller, weather=weather, day=day, runtime=runtime,
+        address=address, hosts=hosts, seed=seed,
+    )  # fmt: skip
+    from troughfleet.launch.running import Launch
+
+    _close(Launch(chosen, _warn).run(out, overwrite))
+
+
+@_command
+def compare(
+    controllers: Annotated[str, typer.Option(metavar="A,B,...", help="The controllers, separated by commas.")],
+    scenario: given.Source = "clustering",
+    loops: given.Loops = None,
+    weather: given.Weather = None,
+    day: given.Day = None,
+    runtime: given.Runtime = None,
+    address: given.Address = None,
+    hosts: given.Hosts = None,
+    seed: given.Seed = None,
+    settings: given.Settings = None,
+    out: given.Out = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Run several controllers on one scenario, and write a run folder for each and results.csv."""
+    chosen = given.scenario_from(
+        scenario,
+        settings,
+        loops=loops,
+        weather=weather,
+        day=day,
+        runtime=runtime,
+        address=address,
+        hosts=hosts,
+        seed=seed,
+    )
+    from troughfleet.launch import comparing, tables
+
+    names = [name.strip() for name in controllers.split(",") if name.strip()]
+    path, summaries = comparing.compare(chosen, names, out, overwrite, _warn)
+    completed = {case: summary for case, summary in summaries.items() if summary["status"] == "completed"}
+    if completed:
+        tables.print_scores(completed)
+    print(f"Results: {path / 'results.csv'}")
+    if len(completed) < len(names):
+        raise RunError(f"{len(names) - len(completed)} of {len(names)} cases failed.")
+
+
+@_command
+def scenarios(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")] = None,
+) -> None:
+    """List the shipped scenarios, or print one as commented TOML."""
+    from troughfleet.launch.scenario import Scenario, shipped_scenarios
+
+    if name:
+        print(Scenario.load(name).to_toml(), end="")
+    for shipped in () if name else shipped_scenarios():
+        print(f"{shipped:<12}{Scenario.load(shipped).description}")
+
+
+@_command
+def keys(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the key files.")] = Path("keys"),
+) -> None:
+    """Make the keys for roles that are started by hand."""
+    from troughfleet.launch.runtimes.key_files import write_keys
+
+    names = ", ".join(path.name for path in write_keys(out))
+    print(f"Wrote {names} to {out}, readable by you alone. Each machine needs only the files of its own roles.")
+
+
+@_command
+def plant(
+    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the other roles reach the plant.")],
+    scenario: given.Source = "clustering",
+    key_folder: given.KeyFolder = Path("keys"),
+    loops: given.Loops = None,
+    controller: given.Controller = None,
+    weather: given.Weather = None,
+    day: given.Day = None,
+    seed: given.Seed = None,
+    settings: given.Settings = None,
+    out: given.Out = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Be the plant of a fleet that is started by hand. It hands out the scenario, and writes the run folder."""
+    chosen = given.scenario_from(
+        scenario, settings, loops=loops, controller=controller, weather=weather, day=day, seed=seed
+    )
+    from troughfleet.launch.running import Launch
+    from troughfleet.launch.runtimes.by_hand import plan_plant
+
+    by_hand = plan_plant(listen, key_folder, lambda address: _tell(f"The plant listens on {address}."))
+    _close(Launch(chosen, _warn, by_hand).run(out, overwrite))
+
+
+@_command
+def supervisor(
+    plant: given.PlantAddress,
+    key_folder: given.KeyFolder = Path("keys"),
+    listen: given.Listen = None,
+    wait_s: given.Wait = 300,
+) -> None:
+    """Be the supervisor of a fleet that is started by hand."""
+    from troughfleet.launch.runtimes.by_hand import join
+
+    join(None, plant, key_folder, listen, wait_s)
+
+
+@_command
+def host(
+    loops: Annotated[str, typer.Option(metavar="FIRST-LAST", help="The loops whose agents run here, such as 0-99.")],
+    plant: given.PlantAddress,
+    key_folder: given.KeyFolder = Path("keys"),
+    listen: given.Listen = None,
+    wait_s: given.Wait = 300,
+) -> None:
+    """Run the agents of some loops in a fleet that is started by hand."""
+    from troughfleet.launch.runtimes.by_hand import join
+
+    join(loops, plant, key_folder, listen, wait_s)
+
+
+def _close(finished: "Run") -> None:
+    from troughfleet.launch.tables import print_scores
+
+    summary = finished.summary
+    print(f"{summary['name']}: {summary['loops']} loops, {summary['steps']} steps")
+    print_scores({summary["controller"]: summary})
+    for label, counts in (("Events", summary["events"]), ("Dropped frames", summary["dropped_frames"])):
+        if counts:
+            print(f"{label}: {', '.join(f'{kind} ({count})' for kind, count in counts.items())}")
+    print(f"Report: {finished.path / 'report.html'}")

@@ -1,0 +1,84 @@
+"""The run folder as files: claiming it, and replacing a file so that a reader never sees half of it."""
+
+import datetime
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from troughfleet.protocols.errors import InputError
+
+FORMAT = 1
+TABLES = ("loops", "field", "events", "links")
+ENTRIES = ("scenario.toml", "summary.json", "report.html", *TABLES)
+
+
+def safe_name(text: str) -> str:
+    """A user's text as the name of one folder."""
+    return re.sub(r"[^\w-]+", "-", text).strip("-")[:60] or "run"
+
+
+def fresh_path(name: str) -> Path:
+    """A new folder under `runs`. It is made here, so that two runs in one second do not get the same."""
+    stem, count = f"{safe_name(name)}-{datetime.datetime.now():%Y%m%d-%H%M%S}", 1
+    while True:
+        path = Path("runs", stem if count == 1 else f"{stem}-{count}")
+        with _writing(path):
+            path.parent.mkdir(exist_ok=True)
+            try:
+                path.mkdir()
+                return path
+            except FileExistsError:
+                count += 1
+
+
+def claim(path: Path, overwrite: bool, entries: tuple[str, ...] = ENTRIES) -> None:
+    """Make the folder ready for these entries. Only an earlier run's are ever removed."""
+    with _writing(path):
+        path.mkdir(parents=True, exist_ok=True)
+        taken = [path / entry for entry in entries if os.path.lexists(path / entry)]
+        ours = any((path / mark).exists() for mark in ("summary.json", "results.csv"))
+        if taken and not (ours and overwrite):
+            mend = "Give another --out, or add --overwrite" if ours else "Give another --out"
+            raise InputError(f"{path} already holds {'a run' if ours else taken[0].name}. {mend}.")
+        (path / ".probe").touch()
+        (path / ".probe").unlink()
+        for entry in taken:
+            shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"The folder {path} cannot be written: {error.strerror}. Give another --out.") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Write to a hidden file, which Parquet readers pass over, and give it its name when it is whole."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_summary(path: Path, summary: dict[str, Any]) -> None:
+    with replacing(path / "summary.json") as draft:
+        draft.write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", "utf-8")
+
+
+def mark_abandoned(path: Path) -> None:
+    """Close the summary of a run whose launcher has died."""
+    for draft in [*path.glob(".*.draft"), *path.glob("*/.*.draft")]:
+        draft.unlink()
+    summary = json.loads((path / "summary.json").read_text("utf-8"))
+    if summary["status"] == "running":
+        write_summary(path, summary | {"status": "failed", "reason": "The launcher died, so the fleet was stopped."})

@@ -1,0 +1,45 @@
+"""Pydantic's findings as messages that name the key, the cause and the mend."""
+
+import difflib
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+
+def explain(error: ValidationError, model: type[BaseModel], file: str, changed: list[str]) -> str:
+    lines = []
+    for found in error.errors():
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in found["loc"]).lstrip(".")
+        own = next((name for name in changed if f"{name}.".startswith(f"{key}.") or key.startswith(name)), None)
+        lines.append(("" if own or not file else f"{file}: ") + _sentence(key, own, found, model))
+    return "\n".join(dict.fromkeys(lines))
+
+
+def _sentence(key: str, changed: str | None, found: Any, model: type[BaseModel]) -> str:
+    if found["type"] == "extra_forbidden":
+        key, keys = max(key, changed or "", key=len), list(_keys(model, ""))
+        bare = ".".join(part.partition("[")[0] for part in key.split("."))
+        elsewhere = [known for known in keys if known.endswith(f".{bare.rpartition('.')[2]}")]
+        near = (
+            difflib.get_close_matches(bare, keys, 1, 0.85) or elsewhere or difflib.get_close_matches(bare, keys, 1, 0.5)
+        )
+        mend = f"Did you mean {near[0]}?" if near else "`troughfleet scenarios clustering` lists them all."
+        return f"{key} is not a setting. {mend}"
+    if found["type"] == "missing":
+        return f"{key} is missing. Give it."
+    cause = found["msg"].removeprefix("Value error, ").removeprefix("Input ").removeprefix("String ")
+    if found["type"] == "model_type":
+        cause = "should be a table of settings"
+    if isinstance(found["input"], dict):
+        return f"{key}: {cause}."
+    return f"{key} is {found['input']!r:.80}, but {cause}."
+
+
+def _keys(model: type[BaseModel], prefix: str) -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        for inner in (field.annotation, *typing.get_args(field.annotation)):
+            if typing.get_origin(inner) is None and isinstance(inner, type) and issubclass(inner, BaseModel):
+                yield from _keys(inner, f"{prefix}{name}.")

@@ -1,0 +1,59 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from troughfleet.launch.scenario import Scenario
+
+Source = Annotated[str, Argument(metavar="[SCENARIO]", help="A shipped scenario's name, or a TOML file.")]
+Loops = Annotated[int | None, Option(metavar="N", help="Loops in the field.")]
+Controller = Annotated[
+    str | None,
+    Option(metavar="NAME", help="coalitional, centralized, decentralized, no-valves, neighbours or FILE.py:Class."),
+]
+Weather = Annotated[
+    str | None, Option(metavar="FILE", help="Measured DNI: raw MIDC, SAM or NSRDB CSV, or a plain CSV.")
+]
+Day = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day of the weather.")]
+Runtime = Annotated[str | None, Option(metavar="NAME", help="processes, ray or inline.")]
+Address = Annotated[str | None, Option(metavar="HOST:PORT", help="The Ray cluster to join, or auto.")]
+Hosts = Annotated[str | None, Option(metavar="N|per-loop", help="Processes that run the agents.")]
+Seed = Annotated[int | None, Option(metavar="N", help="The one source of all randomness.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any setting. May be repeated.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Where the results go. By default a new folder under runs.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier run in that folder.")]
+KeyFolder = Annotated[Path, Option("--keys", metavar="DIR", help="The folder that `troughfleet keys` wrote.")]
+PlantAddress = Annotated[str, Option("--plant", metavar="HOST:PORT", help="Where the plant listens.")]
+Listen = Annotated[
+    str | None,
+    Option(
+        metavar="HOST[:PORT]",
+        help="Where peers reach this process. By default its address toward the plant, and any port.",
+    ),
+]
+Wait = Annotated[
+    float, Option("--wait", metavar="SECONDS", min=0.2, max=1e7, help="How long to wait for a silent plant.")
+]
+
+_KEYS = {
+    "loops": "field.loops",
+    "controller": "control.controller",
+    "weather": "weather.file",
+    "day": "weather.day",
+    "runtime": "fleet.runtime",
+    "address": "fleet.address",
+    "hosts": "fleet.hosts",
+    "seed": "seed",
+}
+
+
+def scenario_from(source: str, settings: list[str] | None, **flags: Any) -> "Scenario":
+    from troughfleet.launch.scenario import Scenario, parse_setting
+
+    if (flags.get("hosts") or "").isdecimal():
+        flags["hosts"] = int(flags["hosts"])
+    changes = {_KEYS[name]: value for name, value in flags.items() if value is not None}
+    return Scenario.load(source, dict(map(parse_setting, settings or [])) | changes)

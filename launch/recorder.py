@@ -1,0 +1,161 @@
+"""Writes the run folder as the run goes."""
+
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from troughfleet.launch import folder
+from troughfleet.launch.brief import Brief
+from troughfleet.protocols import topology
+from troughfleet.protocols.arrays import Columns
+from troughfleet.protocols.checks import release
+from troughfleet.protocols.events import MODES
+from troughfleet.protocols.graph import LOAD_COLUMNS
+from troughfleet.protocols.roster import Member
+
+PART_S, PART_ROWS = 1.0, 250_000  # a part is written when it is this old, or this large
+LOOPS = (
+    "time_s", "loop", "dni_w_m2", "focus", "t_out_c", "flow_m3_s", "flow_request_m3_s", "coalition", "mode",
+    "eta_true", "eta_est", "h1_true", "h1_est", "h2_true", "h2_est",
+)  # fmt: skip
+FIELD = (
+    "time_s", "t_in_c", "t_out_c", "t_ambient_c", "t_ref_c", "flow_m3_s", "flow_limit_m3_s", "power_w", "rounds",
+    "step_wall_s", "loops_serving", "coalitions", "exchanges", "messages", "lost", "expired", "bytes",
+    "coordination_s", "missed",
+)  # fmt: skip
+WHOLE_NUMBERS = {
+    "loop", "coalition", "rounds", "loops_serving", "coalitions", "exchanges", "messages", "lost", "expired", "bytes",
+    "missed", "a", "b",
+}  # fmt: skip
+EVENTS = pa.schema({"time_s": pa.float64(), "kind": pa.string(), "loop": pa.int64(), "message": pa.string()})
+
+
+class Recorder:
+    def __init__(self, path: Path, brief: Brief, warnings: list[str], started: float) -> None:
+        self.path, self._started = path, started
+        self._records: list[dict[str, Any]] = []
+        self._parts, self._written = Counter[str](), time.monotonic()
+        scenario = brief.scenario
+        self.summary: dict[str, Any] = {
+            "format": folder.FORMAT,
+            "status": "running",
+            "reason": "",
+            "release": release(),
+            "name": scenario.name,
+            "controller": scenario.control.controller,
+            "loops": scenario.field.loops,
+            "steps": 0,
+            "steps_planned": brief.steps,
+            "scores": dict.fromkeys(("j_local", "j_global", "thermal_mwh", "defocused_mwh", "peak_c"), 0.0),
+            "messages": {"sent": 0, "lost": 0, "expired": 0, "bytes": 0},
+            "network": {"topology": scenario.network.topology} | topology.measure(brief.graph),
+            "timing": {"wall_s": 0.0, "startup_s": 0.0, "steps_s": 0.0, "missed": 0},
+            "events": {},
+            "dropped_frames": {},
+            "warnings": warnings,
+            "processes": [],
+        }
+        (path / "scenario.toml").write_text(scenario.to_toml(), "utf-8")
+        for table in folder.TABLES:
+            (path / table).mkdir()
+        self._write("events", EVENTS.empty_table())
+        edges = np.zeros((0, 2), np.int64) if brief.graph.edges is None else np.sort(brief.graph.edges, axis=1)
+        self._write_links(0.0, np.column_stack([edges, np.zeros((len(edges), 3), np.int64)]))
+        self._write_summary()
+
+    @property
+    def steps(self) -> int:
+        return self.summary["steps"] + len(self._records)
+
+    def list_processes(self, members: list[Member]) -> None:
+        self.summary["processes"] = [
+            {
+                "role": member.role,
+                "node": member.node,
+                "pid": member.pid,
+                "name": member.name,
+                "address": member.address,
+            }
+            for member in members
+        ]
+        self._write_summary()
+
+    def add(self, record: dict[str, Any]) -> None:
+        if not self.steps:
+            self.summary["timing"]["startup_s"] = time.monotonic() - self._started
+        self._records.append(record)
+        self.flush_if_due()
+
+    def flush_if_due(self) -> None:
+        large = len(self._records) * self.summary["loops"] >= PART_ROWS
+        if self._records and (large or time.monotonic() - self._written > PART_S or not self.summary["steps"]):
+            self._flush()
+            self._write_summary()
+
+    def finish(self, status: str, reason: str) -> None:
+        self.summary |= {"status": status, "reason": reason}
+        try:
+            self._flush()
+            if not self.summary["steps"]:
+                self._write("loops", _table(dict.fromkeys(LOOPS, np.zeros(0))))
+                self._write("field", _table(dict.fromkeys(FIELD, np.zeros(0))))
+        finally:
+            self._write_summary()
+
+    def _flush(self) -> None:
+        records, self._records, self._written = self._records, [], time.monotonic()
+        if not records:
+            return
+        summary, count = self.summary, self.summary["loops"]
+        names = dict.fromkeys([*FIELD, *(name for record in records for name in record["field"])])
+        field = {name: np.array([record["field"].get(name, 0) for record in records]) for name in names}
+        loops = {"time_s": np.repeat(field["time_s"], count), "loop": np.tile(np.arange(count), len(records))}
+        for name in dict.fromkeys([*LOOPS[2:], *records[-1]["loops"]]):
+            loops[name] = np.concatenate([record["loops"].get(name, np.zeros(count)) for record in records])
+        self._write("loops", _table(loops))
+        self._write("field", _table(field))
+        if events := [event for record in records for event in record["events"]]:
+            events.sort(key=lambda event: (event["time_s"], event["loop"]))
+            self._write("events", pa.Table.from_pylist(events, EVENTS))
+        for record in records:
+            if len(record["links"]):
+                self._write_links(record["field"]["time_s"], record["links"])
+        summary["steps"], summary["scores"] = summary["steps"] + len(records), records[-1]["scores"]
+        summary["events"] = dict(Counter(summary["events"]) + Counter(event["kind"] for event in events))
+        for name in summary["messages"]:
+            summary["messages"][name] += int(field["messages" if name == "sent" else name].sum())
+        summary["timing"]["steps_s"] += float(field["step_wall_s"].sum())
+        summary["timing"]["missed"] += int(field["missed"].sum())
+
+    def _write_links(self, time_s: float, loads: np.ndarray) -> None:
+        """Each host reports what its own mail has put on a link, so a link may come several times."""
+        ends, link = np.unique(loads[:, :2], axis=0, return_inverse=True)
+        sums = np.zeros((len(ends), loads.shape[1] - 2), np.int64)
+        np.add.at(sums, link.ravel(), loads[:, 2:])
+        columns = dict(zip(LOAD_COLUMNS, np.column_stack([ends, sums]).T, strict=True))
+        self._write("links", _table({"time_s": np.full(len(ends), time_s)} | columns))
+
+    def _write(self, name: str, table: Any) -> None:
+        with folder.replacing(self.path / name / f"part-{self._parts[name]:06}.parquet") as draft:
+            repeated = [column for column in table.column_names if column.endswith(("_true", "time_s", "loop", "mode"))]
+            pq.write_table(table, draft, use_dictionary=repeated, write_statistics=["time_s"])
+        self._parts[name] += 1
+
+    def _write_summary(self) -> None:
+        self.summary["timing"]["wall_s"] = time.monotonic() - self._started
+        folder.write_summary(self.path, self.summary)
+
+
+def _table(columns: Columns) -> Any:
+    arrays = {
+        name: column.astype(np.int64 if name in WHOLE_NUMBERS else float, copy=False)
+        for name, column in columns.items()
+    }
+    if "mode" in arrays:
+        arrays["mode"] = pa.array(MODES).take(columns["mode"].astype(np.int64))
+    return pa.table(arrays)

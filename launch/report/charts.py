@@ -1,0 +1,67 @@
+"""The pieces of a figure, as Plotly's JSON."""
+
+import datetime
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from troughfleet.protocols.arrays import Array, Matrix, Vector
+
+Trace: TypeAlias = dict[str, Any]
+Figure: TypeAlias = dict[str, Any]
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000",
+)  # fmt: skip
+
+
+def clock(day_s: Vector) -> list[str]:
+    return [
+        (datetime.datetime(2000, 1, 1) + datetime.timedelta(seconds=second)).isoformat() for second in day_s.tolist()
+    ]
+
+
+def short(values: Array) -> list[Any]:
+    """Five digits of the greatest value are all that a plot can show."""
+    greatest = float(np.abs(values).max(initial=0))
+    return np.round(values, 4 - int(np.log10(greatest) // 1) if greatest else 0).tolist()
+
+
+def line(x: list[Any], y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> Trace:
+    style = {"color": colour, "dash": dash, "width": 1.5}
+    return {"x": x, "y": short(np.broadcast_to(y, len(x))), "name": name, "mode": "lines", "line": style} | more
+
+
+def band(x: list[str], quantiles: Matrix) -> list[Trace]:
+    traces = []
+    for low, high, name, alpha in ((0, 4, "all loops", 0.15), (1, 3, "middle 80%", 0.3)):
+        edge = {"line": {"width": 0}, "legendgroup": name}
+        traces.append(line(x, quantiles[low], name, BLUE, showlegend=False, **edge))
+        traces.append(
+            line(x, quantiles[high], name, BLUE, fill="tonexty", fillcolor=f"rgba(0,114,178,{alpha})", **edge)
+        )
+    return [*traces, line(x, quantiles[2], "median", BLUE)]
+
+
+def heatmap(x: list[str], loops: Array, values: Matrix, unit: str, scale: Any, **more: Any) -> Trace:
+    bar = {"title": {"text": unit}, "thickness": 12}
+    return {
+        "type": "heatmap",
+        "x": x,
+        "y": loops.tolist(),
+        "z": short(values),
+        "colorscale": scale,
+        "colorbar": bar,
+    } | more
+
+
+def figure(title: str, y_title: str, traces: list[Trace], x_title: str = "", **y_axis: Any) -> Figure:
+    """Against the time of day, unless the x axis is named."""
+    x_axis = {"title": {"text": x_title}} if x_title else {"tickformat": "%H:%M", "hoverformat": "%H:%M:%S"}
+    layout = {
+        "xaxis": x_axis | {"zeroline": False},
+        "yaxis": {"title": {"text": y_title}, "zeroline": False} | y_axis,
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
+        "margin": {"l": 65, "r": 20, "t": 30, "b": 45},
+    }
+    return {"title": title, "data": traces, "layout": layout}

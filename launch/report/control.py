@@ -1,0 +1,91 @@
+"""Figures of the sky, the field and the agents' estimates."""
+
+import numpy as np
+
+from troughfleet.launch.report.charts import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    ORANGE,
+    RED,
+    Figure,
+    band,
+    clock,
+    figure,
+    heatmap,
+    line,
+)
+from troughfleet.launch.report.digest import Digest, digest
+from troughfleet.launch.results import Run
+from troughfleet.protocols.sections import seconds_of_day
+
+LITRES = 1000.0
+SHOWN_ESTIMATES = 4
+
+
+def figures(run: Run) -> list[Figure]:
+    scenario, field = run.scenario, run.field
+    start_s, loop = seconds_of_day(scenario.time.start), scenario.field.loop
+    dropped = [loop for loops in scenario.field.loops_of_drops(scenario.seed) for loop in loops[:1]]
+    seen = digest(run.path, scenario.field.loops, len(field), dropped)
+    field = field[field["time_s"].isin(seen.time_s)]
+    x = clock(start_s + seen.time_s)
+    temperatures = [
+        *band(x, seen.bands["t_out_c"]),
+        line(x, field["t_ref_c"], "reference", BLACK, "dash"),
+        line(
+            x,
+            loop.t_max_c,
+            "limit",
+            RED,
+            "dot",
+            visible=bool(seen.bands["t_out_c"].max() > loop.t_max_c - 20) or "legendonly",
+        ),
+        line(x, field["t_in_c"], "inlet", ORANGE, visible="legendonly"),
+    ]
+    flows = [
+        *band(x, seen.bands["flow_m3_s"] * LITRES),
+        line(x, scenario.field.flow_per_loop_m3_s * LITRES, "even share", BLACK, "dash"),
+        line(x, loop.flow_min_m3_s * LITRES, "least", RED, "dot"),
+    ]
+    pump = [
+        line(x, field["flow_m3_s"] * LITRES, "all loops", BLUE),
+        line(x, field["flow_limit_m3_s"] * LITRES, "limit", RED, "dot"),
+    ]
+    result = [
+        figure("Irradiance", "DNI (W/m²)", band(x, seen.bands["dni_w_m2"]), rangemode="tozero"),
+        figure(
+            "Irradiance on each loop",
+            "loop",
+            [heatmap(x, seen.loops, seen.samples["dni_w_m2"].round(), "W/m²", "Cividis")],
+        ),
+        figure("Outlet temperatures", "temperature (°C)", temperatures),
+        figure("Flows", "flow (l/s)", flows),
+        figure("The pump", "flow (l/s)", pump),
+    ]
+    if field["coalitions"].max() > 0:
+        coalitions = heatmap(x, seen.loops, seen.samples["coalition"], "coalition", "Viridis")
+        result.append(figure("Coalitions, numbered from the least sun to the most", "loop", [coalitions]))
+    return [*result, *_estimates(x, seen)]
+
+
+def _estimates(x: list[str], seen: Digest) -> list[Figure]:
+    samples, excess_k = seen.samples, np.linspace(125, 275, 16)
+    rows = np.argsort(-np.ptp(samples["eta_true"], axis=1), kind="stable")[:SHOWN_ESTIMATES]
+    efficiency, losses = [], []
+    for row, colour in zip(rows, COLOURS, strict=False):
+        name = f"loop {seen.loops[row]}"
+        for which, dash in (("est", "solid"), ("true", "dot")):
+            style = {"legendgroup": name, "showlegend": which == "est"}
+            efficiency.append(line(x, samples[f"eta_{which}"][row], name, colour, dash, **style))
+            lost = excess_k * (samples[f"h1_{which}"][row, -1] + samples[f"h2_{which}"][row, -1] * excess_k)
+            losses.append(line(excess_k.tolist(), lost, name, colour, dash, **style))
+    return [
+        figure("Efficiency: estimated, and true (dotted)", "efficiency", efficiency),
+        figure(
+            "Heat loss: estimated, and true (dotted)",
+            "loss (W/m² of aperture)",
+            losses,
+            "mean temperature above the air's (K)",
+        ),
+    ]

@@ -1,0 +1,68 @@
+"""Figures of the messages, and of the graph over the field with its loads."""
+
+import numpy as np
+
+from troughfleet.launch.report.charts import BLACK, BLUE, ORANGE, RED, Figure, Trace, clock, figure, line, short
+from troughfleet.launch.results import Run
+from troughfleet.plantsim.layout import positions_m
+from troughfleet.protocols.arrays import Matrix
+from troughfleet.protocols.sections import seconds_of_day
+
+MOST_LINKS, MOST_TIMES = 4000, 2000
+SHADES = ("#c6dbef", "#85bcdb", "#3f8fc5", "#1c5fa8", "#08306b")
+
+
+def figures(run: Run) -> list[Figure]:
+    if not run.summary["messages"]["sent"]:
+        return []
+    field = run.field.iloc[:: -(-len(run.field) // MOST_TIMES)]
+    x = clock(seconds_of_day(run.scenario.time.start) + field["time_s"].to_numpy())
+    messages = [
+        line(x, field[name], label, colour)
+        for name, label, colour in (("messages", "sent", BLUE), ("lost", "lost", RED))
+    ]
+    rounds = [
+        line(x, field["rounds"], "rounds", BLUE),
+        line(x, field["coordination_s"], "coordination delay (s)", ORANGE),
+    ]
+    return [
+        figure("Messages", "in each step", messages, rangemode="tozero"),
+        figure("Rounds, and the time that they take", "rounds, or seconds", rounds, rangemode="tozero"),
+        _graph(run),
+    ]
+
+
+def _graph(run: Run) -> Figure:
+    points = np.vstack([positions_m(run.scenario.field), [0.0, 0.0]])  # the supervisor is last, in the middle
+    links = run.links.groupby(["a", "b"])["bytes"].sum().nlargest(MOST_LINKS)
+    ends, load_kb = np.array(links.index.tolist(), int).reshape(-1, 2), links.to_numpy() / 1000
+    traces = [_links(points, ends[load_kb == 0], "unused", "#cccccc", 0.7)] if (load_kb == 0).any() else []
+    if load_kb.any():
+        edges = np.geomspace(load_kb[load_kb > 0].min(), load_kb.max(), len(SHADES) + 1)
+        shade = np.where(load_kb > 0, np.searchsorted(edges[1:-1], load_kb, side="right"), -1)
+        for index in np.unique(shade[shade >= 0]):
+            name = f"{load_kb[shade == index].min():,.0f} to {load_kb[shade == index].max():,.0f} kB"
+            traces.append(_links(points, ends[shade == index], name, SHADES[index], 0.7 + 0.8 * index))
+    names = [f"loop {loop}" for loop in range(len(points) - 1)]
+    for name, rows, text, marker in (
+        ("loop", points[:-1], names, {"color": BLACK, "size": 4 if len(points) < 200 else 2}),
+        ("supervisor", points[-1:], ["supervisor"], {"color": ORANGE, "size": 12, "symbol": "diamond"}),
+    ):
+        place = {"x": short(rows[:, 0]), "y": short(rows[:, 1]), "text": text, "hoverinfo": "text"}
+        traces.append(place | {"name": name, "mode": "markers", "marker": marker})
+    title = "The graph over the field, with each link's load" + (
+        f" (the {MOST_LINKS} busiest)" if len(links) == MOST_LINKS else ""
+    )
+    return figure(title, "north (m)", traces, "east (m)", scaleanchor="x") | {"tall": True}
+
+
+def _links(points: Matrix, ends: np.ndarray, name: str, colour: str, width: float) -> Trace:
+    x, y = ([value for pair in points[ends, axis].round(1).tolist() for value in (*pair, None)] for axis in (0, 1))
+    return {
+        "x": x,
+        "y": y,
+        "name": name,
+        "mode": "lines",
+        "hoverinfo": "skip",
+        "line": {"color": colour, "width": width},
+    }

@@ -1,0 +1,93 @@
+"""One run, from its scenario to its finished folder."""
+
+import os
+import time
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from troughfleet.launch import folder
+from troughfleet.launch.brief import Brief, Warn, prepare
+from troughfleet.launch.progress import Progress
+from troughfleet.launch.recorder import Recorder
+from troughfleet.launch.report.page import write_report
+from troughfleet.launch.results import Run, load_run
+from troughfleet.launch.runtimes import inline, launcher
+from troughfleet.launch.runtimes.by_hand import ByHand
+from troughfleet.launch.runtimes.capacity import check_capacity
+from troughfleet.launch.runtimes.interrupts import Interrupts
+from troughfleet.launch.scenario import Scenario
+from troughfleet.protocols.errors import InputError, RunError
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str] = "clustering",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> Run:
+    """Run a scenario into the folder `out`, by default a new one under `runs`.
+
+    `settings` are changes such as `{"field.loops": 808}`. Raises `InputError` before anything starts, and `RunError`
+    or `KeyboardInterrupt` once the folder holds the steps that were done.
+    """
+    chosen = scenario.replace(settings or {}) if isinstance(scenario, Scenario) else Scenario.load(scenario, settings)
+    return Launch(chosen, lambda text: warnings.warn(text, stacklevel=2)).run(
+        None if out is None else Path(out), overwrite
+    )
+
+
+class Launch:
+    """A run that has been checked and can start."""
+
+    def __init__(self, scenario: Scenario, warn: Warn, by_hand: ByHand | None = None) -> None:
+        started = time.monotonic()
+        self._warnings: list[str] = []
+        self._by_hand = by_hand
+        self.brief: Brief = prepare(scenario, self._warnings.append)
+        if not by_hand:
+            check_capacity(self.brief)
+        for text in self._warnings:
+            warn(text)
+        self._checks_s = time.monotonic() - started
+
+    def run(self, out: Path | None, overwrite: bool = False) -> Run:
+        brief, started = self.brief, time.monotonic() - self._checks_s
+        path = out or folder.fresh_path(brief.scenario.name)
+        folder.claim(path, overwrite)
+        with Interrupts() as interrupts:
+            recorder = Recorder(path.absolute(), brief, self._warnings, started)
+            try:
+                with Progress(brief.scenario.control.controller, brief.steps) as progress:
+                    if brief.scenario.fleet.runtime == "inline" and not self._by_hand:
+                        inline.run(brief, recorder, progress, interrupts)
+                    else:
+                        launcher.Launcher(brief, recorder, progress, interrupts, self._by_hand).run()
+                recorder.finish("completed", "")
+            except KeyboardInterrupt:
+                recorder.finish("interrupted", f"Stopped by {interrupts.cause or 'SIGINT'}.")
+                write_report(load_run(path))
+                raise KeyboardInterrupt(f"Interrupted. {_kept(recorder, path)}") from None
+            except Exception as error:
+                _fail(recorder, path, error)
+                raise
+            write_report(finished := load_run(path))
+        return finished
+
+
+def _fail(recorder: Recorder, path: Path, error: Exception) -> None:
+    try:
+        recorder.finish("failed", str(error) or repr(error))
+        write_report(load_run(path))
+    except OSError as unwritten:
+        raise RunError(f"The folder {path} could no longer be written: {unwritten}") from None
+    if isinstance(error, RunError | OSError):
+        raise RunError(f"{error}\n{_kept(recorder, path)}") from None
+    if isinstance(error, InputError):  # about the cluster or an address: nothing has run, so leave the folder free
+        folder.claim(path, overwrite=True)
+
+
+def _kept(recorder: Recorder, path: Path) -> str:
+    return f"{path} holds the {recorder.steps} steps that were done."

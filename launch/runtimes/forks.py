@@ -1,0 +1,72 @@
+"""Local processes, forked from one that has loaded the kernels: they start in milliseconds and share its memory."""
+
+import contextlib
+import gc
+import os
+import signal
+import threading
+import traceback
+from typing import Any
+
+from troughfleet.launch.runtimes.keeper_line import Death
+
+
+class Forks:
+    def __init__(self, order: dict[str, Any], line_fd: int) -> None:
+        self.ip, self.cores = order["ip"], 0
+        self._line_fd, self._preload = line_fd, order["preload"]
+        self._children: dict[int, tuple[str, int]] = {}
+        # Nothing is ever written to this pipe. When the keeper dies, the children read its end.
+        self._lifeline, self._held_end = os.pipe()
+
+    def open(self) -> None:
+        import troughfleet.launch.runtimes.roles  # noqa: F401
+
+        for module in self._preload:
+            __import__(module)
+        gc.collect()
+        gc.freeze()  # or the collector's marks would copy the shared pages into every child
+
+    def start(self, name: str, life: int, task: dict[str, Any]) -> None:
+        if pid := os.fork():
+            self._children[pid] = (name, life)
+            return
+        try:
+            from troughfleet.launch.runtimes.roles import play
+
+            for number in (signal.SIGTERM, signal.SIGALRM):
+                signal.signal(number, signal.SIG_DFL)
+            os.close(self._held_end)
+            os.close(self._line_fd)
+            threading.Thread(target=self._follow_keeper, daemon=True).start()
+            play(task, self.ip)
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(1)
+
+    def kill(self, name: str, life: int) -> None:
+        for pid, child in self._children.items():
+            if child == (name, life):
+                os.kill(pid, signal.SIGKILL)
+
+    def deaths(self) -> list[Death]:
+        deaths = []
+        while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            code = os.waitstatus_to_exitcode(ended[1])
+            how = f"was ended by {signal.Signals(-code).name}" if code < 0 else f"ended with status {code}"
+            deaths.append((*self._children.pop(ended[0]), how))
+        return deaths
+
+    def close(self) -> None:
+        for pid in self._children:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        for pid in self._children:
+            with contextlib.suppress(ChildProcessError):
+                os.waitpid(pid, 0)
+
+    def _follow_keeper(self) -> None:
+        os.read(self._lifeline, 1)
+        os._exit(1)

@@ -1,0 +1,69 @@
+"""The launcher's end of its line to the keeper. Keys go down this line, never into a command or the environment."""
+
+import contextlib
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from multiprocessing.connection import Connection
+from typing import Any, TypeAlias
+
+from troughfleet.protocols import wire
+from troughfleet.protocols.errors import RunError
+
+Death: TypeAlias = tuple[str, int, str]  # name, life, and how it ended
+CLOSE_S = 8.0
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class KeeperLine:
+    def __init__(self, order: dict[str, Any]) -> None:
+        # Ray puts sockets into its folder, and their paths may have 107 characters.
+        short = None if len(tempfile.gettempdir()) <= 24 else "/tmp"
+        self._scratch = tempfile.mkdtemp(prefix="tf-", dir=short) if order["runtime"] == "ray" else ""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-m", "troughfleet.launch.runtimes.keeper", str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | ONE_THREAD,
+                start_new_session=True,  # Ctrl-C reaches the launcher alone
+            )
+        self._line = Connection(ours.detach())
+        self._send(order | {"launcher": os.getpid(), "scratch": self._scratch})
+
+    def request(
+        self, start: Sequence[tuple[str, int, dict[str, Any]]] = (), kill: Sequence[tuple[str, int]] = ()
+    ) -> None:
+        self._send({"start": start, "kill": kill})
+
+    def news(self, wait_s: float = 0.0) -> dict[str, Any] | None:
+        try:
+            return wire.unpack(self._line.recv_bytes()) if self._line.poll(wait_s) else None
+        except (EOFError, ConnectionError):
+            raise self._gone() from None
+
+    def close(self) -> None:
+        self._process.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(CLOSE_S)
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        self._line.close()
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _send(self, message: dict[str, Any]) -> None:
+        try:
+            self._line.send_bytes(wire.pack(message))
+        except ConnectionError:
+            raise self._gone() from None
+
+    def _gone(self) -> RunError:
+        return RunError(f"The process that keeps the fleet (process {self._process.pid}) died.")

@@ -1,0 +1,157 @@
+"""The launcher's side of a run over ZeroMQ: start the roles, store the records, and restart who dies."""
+
+import dataclasses
+import time
+from typing import Any
+
+from troughfleet.launch.brief import Brief
+from troughfleet.launch.progress import Progress
+from troughfleet.launch.recorder import Recorder
+from troughfleet.launch.runtimes.by_hand import ByHand
+from troughfleet.launch.runtimes.interrupts import Interrupts
+from troughfleet.launch.runtimes.keeper_line import KeeperLine
+from troughfleet.protocols.errors import FrameError, InputError, RunError
+from troughfleet.protocols.keys import make_keys
+from troughfleet.protocols.links import Endpoint, frame_limit
+from troughfleet.protocols.roster import LAUNCHER, PLANT, Member
+from troughfleet.protocols.wire import Frame
+
+POLL_S = 0.02
+OPEN_S = 900.0  # for the keeper to compile the kernels or to start Ray
+ORPHAN_S = 86_400.0  # a member that has a keeper need not watch the plant itself
+
+
+class Launcher:
+    def __init__(
+        self, brief: Brief, recorder: Recorder, progress: Progress, interrupts: Interrupts, by_hand: ByHand | None
+    ) -> None:
+        self._brief, self._recorder, self._progress, self._interrupts = brief, recorder, progress, interrupts
+        self._by_hand, self._fleet = by_hand, brief.scenario.fleet
+        self._keys = by_hand.keys if by_hand else make_keys()
+        self._plant: Member | None = None
+        self._started: dict[str, Member] = {}  # by this launcher, in their current life
+        self._listed: list[Member] = []
+        self._hung: set[tuple[str, int]] = set()
+        self._cores, self._finished = 0, False
+
+    def run(self) -> None:
+        scenario = self._brief.scenario
+        order = {
+            "runtime": "processes" if self._by_hand else self._fleet.runtime,
+            "address": self._fleet.address,
+            "ip": self._by_hand.ip if self._by_hand else "127.0.0.1",
+            "folder": str(self._recorder.path),
+            "preload": ["troughfleet.agents.mpc.reference"] if scenario.control.solver == "casadi" else [],
+        }
+        self._keeper = KeeperLine(order)
+        try:
+            ip = self._await_keeper()
+            with Endpoint(LAUNCHER, self._keys[LAUNCHER], frame_limit(scenario.field.loops), ip) as self._endpoint:
+                task = {"brief": self._brief.to_wire(weather=True), "launcher": self._endpoint.address}
+                self._start([Member(PLANT)], task | {"port": self._by_hand.port if self._by_hand else 0})
+                reason = "The run was interrupted."
+                try:
+                    self._follow()
+                    reason = ""
+                except Exception as error:
+                    reason = str(error)
+                    raise
+                finally:
+                    for member in self._listed if self._by_hand else ():
+                        self._endpoint.send(member.role, member.address, {"kind": "stop", "reason": reason})
+        finally:
+            self._keeper.close()
+
+    def _await_keeper(self) -> str:
+        deadline = time.monotonic() + OPEN_S
+        while not (news := self._keeper.news(POLL_S)):
+            self._interrupts.check()
+            if time.monotonic() > deadline:
+                raise RunError(f"The runtime {self._fleet.runtime} did not start in {OPEN_S:g} s.")
+        if news["kind"] == "refused":
+            raise InputError(news["reason"])
+        self._cores = news["cores"]
+        return news["ip"]
+
+    def _follow(self) -> None:
+        heard = time.monotonic()
+        while not self._finished:
+            self._interrupts.check()
+            patience_s = 2 * self._brief.timeout_s + 2 if self._plant else OPEN_S
+            if frame := self._endpoint.receive(time.monotonic() + POLL_S):
+                heard = time.monotonic() if frame["sender"] == PLANT else heard
+                self._hear(frame)
+            elif time.monotonic() - heard > patience_s:
+                raise RunError(f"The plant has been silent for {patience_s:g} s.")
+            self._recorder.flush_if_due()
+            if not self._finished and (news := self._keeper.news()):
+                for name, life, how in news["deaths"]:
+                    self._mourn(name, life, how)
+
+    def _hear(self, frame: Frame) -> None:
+        kind = frame["kind"]
+        if frame["sender"] != PLANT:
+            self._endpoint.drop(FrameError("a frame that is not for this role"))
+        elif kind == "record":
+            self._recorder.summary["dropped_frames"] = _added(frame["dropped"], self._endpoint.dropped)
+            self._recorder.add(frame["record"])
+            self._tell_plant({"kind": "stored", "count": self._recorder.steps})
+            self._progress.show(self._recorder.steps)
+        elif kind == "listening":
+            self._plant = Member.from_wire(frame["member"])
+            self._recorder.list_processes([self._plant])
+            if self._by_hand:
+                self._by_hand.announce(self._plant.address)
+            else:
+                self._start(self._brief.members(self._cores), self._member_task())
+        elif kind == "members" and self._plant:
+            self._listed = sorted(map(Member.from_wire, frame["members"]), key=lambda member: member.first)
+            self._recorder.list_processes([self._plant, *self._listed])
+        elif kind == "silent" and not self._by_hand:
+            self._hung.add((frame["name"], frame["life"]))
+            self._keeper.request(kill=[(frame["name"], frame["life"])])
+        elif kind == "failed":
+            raise RunError(frame["reason"])
+        elif kind == "finished":
+            self._finished = True
+
+    def _mourn(self, name: str, life: int, how: str) -> None:
+        if name == PLANT:
+            while not self._finished and (frame := self._endpoint.receive(time.monotonic() + 0.2)):
+                self._hear(frame)
+            if not self._finished:
+                raise RunError(f"The plant {how}.")
+            return
+        returns = life < self._fleet.restarts
+        how = "hung" if (name, life) in self._hung else how
+        fate = (
+            f"is started again ({life + 1} of {self._fleet.restarts})"
+            if returns
+            else "has no restart left (fleet.restarts)"
+        )
+        self._tell_plant(
+            {"kind": "died", "name": name, "life": life, "text": f"{name} {how}, and {fate}", "returns": returns}
+        )
+        if returns:
+            self._start([dataclasses.replace(self._started[name], life=life + 1)], self._member_task())
+        elif not self._listed:
+            raise RunError(f"{name} {how} before the day began, and {fate}.")
+
+    def _member_task(self) -> dict[str, Any]:
+        assert self._plant
+        return {"plant": self._plant.address, "loops": self._brief.scenario.field.loops, "wait_s": ORPHAN_S}
+
+    def _start(self, members: list[Member], task: dict[str, Any]) -> None:
+        self._started |= {member.name: member for member in members}
+        own = [{"member": member.to_wire(), "keys": dataclasses.asdict(self._keys[member.role])} for member in members]
+        self._keeper.request(
+            start=[(member.name, member.life, task | extra) for member, extra in zip(members, own, strict=True)]
+        )
+
+    def _tell_plant(self, frame: Frame) -> None:
+        if self._plant:
+            self._endpoint.send(PLANT, self._plant.address, frame)
+
+
+def _added(one: dict[str, int], other: dict[str, int]) -> dict[str, int]:
+    return {cause: one.get(cause, 0) + other.get(cause, 0) for cause in one | other}

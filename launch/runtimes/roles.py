@@ -1,0 +1,82 @@
+"""What a process of the fleet does, whoever started it. Importing this loads every kernel."""
+
+import dataclasses
+import os
+import socket
+import sys
+import traceback
+from typing import Any
+
+from troughfleet.agents.service import Service
+from troughfleet.launch.assembly import make_host, make_world
+from troughfleet.launch.brief import Brief
+from troughfleet.launch.runtimes.capacity import raise_file_limit
+from troughfleet.plantsim.admission import Admission
+from troughfleet.plantsim.linked import LinkedFleet
+from troughfleet.plantsim.plant import Plant
+from troughfleet.protocols.errors import InputError, Refused, RunError, Stopped
+from troughfleet.protocols.keys import Keys
+from troughfleet.protocols.links import Endpoint, frame_limit
+from troughfleet.protocols.roster import PLANT, Member
+
+LAST_WORDS_S = 60.0  # the launcher ends the plant as soon as it has them
+
+
+def play(task: dict[str, Any], ip: str) -> None:
+    """Take the role that the launcher's task gives. A failure has been reported by the time that this returns."""
+    member, keys = Member.from_wire(task["member"]), Keys(**task["keys"])
+    try:
+        if member.role == PLANT:
+            run_plant(member, Brief.from_wire(task["brief"]), keys, task["launcher"], ip, task["port"])
+        else:
+            serve(member, keys, task["plant"], task["loops"], task["wait_s"], ip)
+    except (InputError, RunError):
+        return
+
+
+def serve(member: Member, keys: Keys, plant: str, loops: int, wait_s: float, ip: str, port: int = 0) -> None:
+    """Be a host or the supervisor, in a field of at most this many loops."""
+    raise_file_limit()
+    with Endpoint(member.name, keys, frame_limit(loops), ip, port) as endpoint:
+        member = _located(member, endpoint)
+        try:
+            Service(
+                endpoint, member, plant, wait_s, lambda brief: make_host(Brief.from_wire(brief), member),
+                lambda text: print(text, file=sys.stderr),
+            ).run()  # fmt: skip
+        except Stopped as stop:
+            if str(stop):
+                raise (InputError if isinstance(stop, Refused) else RunError)(str(stop)) from None
+        except Exception as error:
+            endpoint.send(PLANT, plant, {"kind": "failed", "reason": _reason(member, error)})
+            raise RunError(_reason(member, error)) from None
+
+
+def run_plant(member: Member, brief: Brief, keys: Keys, launcher: str, ip: str, port: int) -> None:
+    raise_file_limit()
+    loops = brief.scenario.field.loops
+    with Endpoint(PLANT, keys, frame_limit(loops), ip, port) as endpoint:
+        waits = brief.scenario.fleet.model_copy(update={"timeout_s": brief.timeout_s})
+        admission = Admission(endpoint, brief.to_wire(weather=False), brief.supervised)
+        fleet = LinkedFleet(endpoint, launcher, admission, waits, loops)
+        fleet.tell_launcher({"kind": "listening", "member": _located(member, endpoint).to_wire()})
+        reason = ""
+        try:
+            plant = Plant(make_world(brief), fleet)
+            fleet.gather()
+            plant.run()
+        except Exception as error:
+            reason = _reason(member, error)
+        fleet.dismiss(reason)
+        fleet.tell_launcher({"kind": "failed", "reason": reason} if reason else {"kind": "finished"})
+        fleet.linger(LAST_WORDS_S)
+
+
+def _located(member: Member, endpoint: Endpoint) -> Member:
+    return dataclasses.replace(member, address=endpoint.address, node=socket.gethostname(), pid=os.getpid())
+
+
+def _reason(member: Member, error: Exception) -> str:
+    if isinstance(error, InputError | RunError):
+        return str(error)
+    return f"{member.name} failed:\n{''.join(traceback.format_exception(error)).rstrip()}"

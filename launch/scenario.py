@@ -1,0 +1,130 @@
+"""A scenario: every setting of a run, from a shipped name or a TOML file, with the user's changes."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationError
+
+from troughfleet.launch import mistakes, toml_writer
+from troughfleet.launch.settings import ControlSettings, FleetSettings, own_class
+from troughfleet.plantsim.settings import FieldSettings, TimeSettings, WeatherSettings
+from troughfleet.protocols.errors import InputError
+from troughfleet.protocols.sections import Section
+from troughfleet.protocols.settings import TOPOLOGIES, NetworkSettings
+from troughfleet.protocols.text import read_text
+
+FORMAT = 1
+MOST_BYTES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario came from, for messages. Two scenarios that differ in nothing else are equal."""
+
+    file: str = field(default="", compare=False)
+    text: str = field(default="", compare=False)
+
+
+class Scenario(Section):
+    """Make one with `Scenario.load`, and change it with `replace`. Both raise `InputError` for a bad setting."""
+
+    format: Literal[1] = 1
+    """Version of this file's format."""
+    name: str = Field("scenario", max_length=200)
+    """Shown in tables and reports."""
+    description: str = ""
+    """What the scenario is for."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    """The one source of all randomness."""
+    time: TimeSettings = TimeSettings()
+    field: FieldSettings = FieldSettings()
+    weather: WeatherSettings = WeatherSettings()
+    control: ControlSettings = ControlSettings()
+    network: NetworkSettings = NetworkSettings()
+    fleet: FleetSettings = FleetSettings()
+    _origin: Origin = PrivateAttr(Origin())
+
+    @classmethod
+    def load(
+        cls, source: str | os.PathLike[str] = "clustering", settings: Mapping[str, Any] | None = None
+    ) -> "Scenario":
+        """A shipped scenario or a TOML file, with changes such as `{"field.loops": 808}`."""
+        path, shipped = Path(source), shipped_scenarios()
+        if isinstance(source, str) and source in shipped:
+            origin = Origin(source, shipped[source])
+        elif path.exists() or path.suffix:
+            origin = Origin(str(path), read_text(path, MOST_BYTES))
+        else:
+            raise InputError(f"{source} is neither a file nor a shipped scenario. Shipped: {', '.join(shipped)}.")
+        try:
+            data = {"name": path.stem} | tomllib.loads(origin.text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path} is not valid TOML: {error}.") from None
+        if type(data.get("format")) is int and data["format"] > FORMAT:
+            raise InputError(f"{path} has format {data['format']}, and this release reads up to {FORMAT}. Upgrade it.")
+        _anchor_paths(data, path.parent)
+        return cls._checked(data, settings or {}, origin)
+
+    def replace(self, settings: Mapping[str, Any]) -> "Scenario":
+        """A copy with changes such as `{"control.controller": "centralized"}`."""
+        return self._checked(self.model_dump(), settings, self._origin)
+
+    def to_toml(self) -> str:
+        """Every setting, with a comment that says what it is."""
+        return toml_writer.commented(self)
+
+    @classmethod
+    def _checked(cls, data: dict[str, Any], changes: Mapping[str, Any], origin: Origin) -> "Scenario":
+        for key, value in changes.items():
+            _put(data, key, value)
+        _anchor_paths(data, Path())
+        try:
+            scenario = cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(mistakes.explain(error, cls, origin.file, list(changes))) from None
+        scenario._origin = origin
+        return scenario
+
+
+def shipped_scenarios() -> dict[str, str]:
+    files = (resources.files("troughfleet.launch") / "scenarios").iterdir()
+    return dict(sorted((file.name[:-5], file.read_text("utf-8")) for file in files if file.name.endswith(".toml")))
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE`, where the value is TOML or a bare word."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {text}: write it as KEY=VALUE, such as field.loops=10.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if value[:1] in ("[", "{"):
+            raise InputError(f"--set {key}: the value is not valid TOML: {error}.") from None
+        return key, value
+
+
+def _put(data: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = key.split(".")
+    for name in tables:
+        data = data.setdefault(name, {})
+        if not isinstance(data, dict):
+            raise InputError(f"{key} is not a setting: {name} is not a table. Set {name} as a whole.")
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    data[last] = os.fspath(value) if isinstance(value, os.PathLike) else copy.deepcopy(value)
+
+
+def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+    for table, key in (("weather", "file"), ("network", "topology"), ("control", "controller")):
+        value = data[table].get(key) if isinstance(data.get(table), dict) else None
+        is_path = own_class(value) if key == "controller" and isinstance(value, str) else value not in TOPOLOGIES
+        if isinstance(value, str) and value and is_path:
+            data[table][key] = os.path.abspath(folder / os.path.expanduser(value))  # noqa: PTH100, PTH111

@@ -1,0 +1,62 @@
+"""Scores as people read them: in the terminal, in the report, and in results.csv."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from troughfleet.launch.folder import replacing
+
+
+def score_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    scores, messages = summary["scores"], summary["messages"]
+    return [
+        ("J_l, of the loops", f"{scores['j_local']:.4e}"),
+        ("J_g, of the field", f"{scores['j_global']:.4e}"),
+        ("Heat (MWh)", f"{scores['thermal_mwh']:,.2f}"),
+        ("Defocused (MWh)", f"{scores['defocused_mwh']:,.2f}"),
+        ("Peak (°C)", f"{scores['peak_c']:.1f}"),
+        ("Messages", f"{messages['sent']:,}"),
+        ("Lost", f"{messages['lost']:,}"),
+        ("Traffic (MB)", f"{messages['bytes'] / 1e6:,.1f}"),
+        ("Wall time (s)", f"{summary['timing']['wall_s']:.1f}"),
+    ]
+
+
+def print_scores(summaries: dict[str, dict[str, Any]]) -> None:
+    """A column for each case."""
+    table = Table("", box=box.SIMPLE_HEAD)
+    for case in summaries:
+        table.add_column(case, justify="right", overflow="fold")
+    columns = [score_rows(summary) for summary in summaries.values()]
+    for row in zip(*columns, strict=True):
+        table.add_row(row[0][0], *(value for _, value in row))
+    costs = [summary["scores"]["j_local"] for summary in summaries.values()]
+    if len(costs) > 1 and min(costs) > 0:
+        table.add_row("J_l over the best", *(f"{cost / min(costs) - 1:+.2%}" for cost in costs))
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.width = console.width if console.is_terminal else 200
+    console.print(table)
+
+
+def write_results(path: Path, summaries: dict[str, dict[str, Any]]) -> None:
+    rows = [
+        {"case": case, "controller": _as_text(summary["controller"])}
+        | {name: summary[name] for name in ("status", "loops", "steps")}
+        | summary["scores"]
+        | {f"messages_{name}": value for name, value in summary["messages"].items()}
+        | {"wall_s": summary["timing"]["wall_s"]}
+        for case, summary in summaries.items()
+    ]
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would take some text for a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

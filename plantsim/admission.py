@@ -1,0 +1,105 @@
+"""Who may be in the fleet: hellos, claims to loops, and refusals."""
+
+import time
+from typing import Any
+
+from troughfleet.protocols import checks, wire
+from troughfleet.protocols.events import Event, event
+from troughfleet.protocols.links import Endpoint
+from troughfleet.protocols.roster import PLANT, Member, as_ranges
+from troughfleet.protocols.wire import Frame
+
+NAMED_RANGES = 20
+
+
+class Admission:
+    def __init__(self, endpoint: Endpoint, brief: dict[str, Any], supervisor: bool) -> None:
+        self._endpoint, self._supervisor = endpoint, supervisor
+        self._loops, self._timeout_s = brief["loops"], brief["timeout_s"]
+        self._welcome = wire.encode(PLANT, {"kind": "welcome", "brief": brief})
+        self.claims: dict[str, Member] = {}
+        self.ready: set[str] = set()  # names of the claimants that can take part in a tick
+        self.heard: dict[str, float] = {}
+        self.served: dict[str, Member] = {}  # every name that has taken part in a tick
+        self.buried: set[tuple[str, int]] = set()  # names and lives: a hello may arrive after the news of a death
+        self.events: list[Event] = []
+        self._contested: dict[Member, float] = {}
+
+    def greet(self, hello: Frame) -> None:
+        member = checks.checked_hello(hello)
+        if (member.name, member.life) in self.buried:
+            return
+        if self.claims.get(member.name) != member:
+            if reason := self._objection(member, hello["release"]):
+                return self._refuse(member, reason)
+            if not self._is_free(member):
+                return
+            self.claims[member.name] = member
+        self.heard[member.name] = time.monotonic()
+        if hello["ready"]:
+            self.ready.add(member.name)
+            self._endpoint.send(member.role, member.address, {"kind": "alive"})
+        else:
+            self._endpoint.send_encoded(member.role, member.address, self._welcome)
+
+    def release(self, name: str) -> None:
+        self._endpoint.close_link(self.claims.pop(name).address)
+        self.ready.discard(name)
+
+    def loops_ready(self) -> int:
+        return sum(self.claims[name].count for name in self.ready if name != "supervisor")
+
+    def supervised(self) -> bool:
+        return not self._supervisor or "supervisor" in self.ready
+
+    def missing(self, waited_s: float) -> str:
+        """Who has not come, and how to start them."""
+        taken = {loop for name in self.ready for loop in self.claims[name].loops.tolist()}
+        lines = []
+        if ranges := as_ranges(set(range(self._loops)) - taken):
+            more = f" and {len(ranges) - NAMED_RANGES} more ranges" if len(ranges) > NAMED_RANGES else ""
+            lines.append(
+                f"Waited {waited_s:g} s for loops {', '.join(ranges[:NAMED_RANGES])}{more}. No host has claimed them: "
+                f"start one with `troughfleet host --loops {ranges[0]} ...`."
+            )
+        if not self.supervised():
+            lines.append(f"Waited {waited_s:g} s for the supervisor: start it with `troughfleet supervisor ...`.")
+        return "\n".join(lines)
+
+    def _objection(self, member: Member, release: str) -> str | None:
+        if release != checks.release():
+            return f"{member.node} has troughfleet {release}, and the plant has {checks.release()}. Install the same."
+        if member.role == "supervisor":
+            return None if self._supervisor else "This scenario's controller has no supervisor. Start the hosts alone."
+        if member.first + member.count > self._loops:
+            return f"{member.name} claims loops that the field lacks. It has loops 0-{self._loops - 1}."
+        # A host's saved state holds its loops' grants, and cannot be shared out anew.
+        for name, other in self.served.items():
+            if name != member.name and name not in self.claims and other.overlaps(member):
+                return f"{member.name} overlaps the loops that {name} ran. Start a host for exactly those loops."
+        return None
+
+    def _is_free(self, member: Member) -> bool:
+        """A claim that another holds is refused if the holder shows life, and passes on if it stays silent."""
+        now = time.monotonic()
+        for holder in [other for other in self.claims.values() if other.overlaps(member)]:
+            if self.heard[holder.name] > self._contested.setdefault(member, now):
+                both = as_ranges(set(member.loops.tolist()) & set(holder.loops.tolist()))[0]
+                what = f"Two hosts claim loops {both}" if member.role == "host" else "There are two supervisors"
+                text = f"{what}: {_describe(holder)}, which stays, and {_describe(member)}, which is refused."
+                self._endpoint.send(holder.role, holder.address, {"kind": "notice", "text": text})
+                self._refuse(member, text)
+                return False
+            if holder.name in self.served or now - self.heard[holder.name] < self._timeout_s:
+                return False  # the ticks find out whether one that serves is alive
+            self.release(holder.name)
+        return True
+
+    def _refuse(self, member: Member, reason: str) -> None:
+        self._endpoint.send(member.role, member.address, {"kind": "refused", "reason": reason})
+        if all(earlier["message"] != reason for earlier in self.events):
+            self.events.append(event("refused", reason))
+
+
+def _describe(member: Member) -> str:
+    return f"{member.name} (process {member.pid} on {member.node})"

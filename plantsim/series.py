@@ -1,0 +1,12 @@
+"""The weather at the middle of the field."""
+
+from dataclasses import dataclass
+
+from troughfleet.protocols.arrays import Vector
+
+
+@dataclass(frozen=True)
+class Series:
+    day_s: Vector  # after midnight, in the site's standard time
+    dni_w_m2: Vector
+    t_ambient_c: Vector

@@ -1,0 +1,1 @@
+"""The site's weather, from a file or from a model of the clear sky. Only the launcher imports this."""

@@ -1,0 +1,77 @@
+"""Checks of a decoded frame against what its receiver knows: shapes, and who may speak for which loop."""
+
+import functools
+import importlib.metadata
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from troughfleet.protocols.errors import FrameError
+from troughfleet.protocols.graph import LOAD_COLUMNS
+from troughfleet.protocols.messages import ROUND, STEP, SUPERVISOR, Batch, Kind, from_wire
+from troughfleet.protocols.roster import Member
+from troughfleet.protocols.wire import Frame
+
+_EVENT = {"kind": str, "loop": int, "message": str}
+
+
+@functools.cache
+def release() -> str:
+    return importlib.metadata.version("troughfleet")
+
+
+def checked_hello(frame: Frame) -> Member:
+    member = Member.from_wire(frame["member"])
+    sound = member.first >= 0 and member.count > 0 if member.role == "host" else member.name == "supervisor"
+    if (
+        not sound
+        or member.name != frame["sender"]
+        or not re.fullmatch(r"tcp://(\d{1,3}\.){3}\d{1,3}:\d{1,5}", member.address)
+    ):
+        raise FrameError("a hello that does not describe its sender")
+    return member
+
+
+def check_answer(frame: Frame, member: Member) -> None:
+    """A `done` or a `command` from this member."""
+    if frame["kind"] == "done":
+        if not all(type(name) is str for name in frame["to"]):
+            raise FrameError("a list of receivers that are not names")
+        return
+    if not np.array_equal(frame["loops"], member.loops):
+        raise FrameError("a command for another host's loop")
+    columns, links = [*frame["command"].values(), *frame["record"].values()], frame["links"]
+    if not all(_shaped(column, member.count) for column in columns) or links.shape[1:] != (len(LOAD_COLUMNS),):
+        raise FrameError("a command of the wrong shape")
+    numbers = (value for part in ("peaks", "totals", "dropped") for value in frame[part].values())
+    events = (type(event) is dict and {k: type(v) for k, v in event.items()} == _EVENT for event in frame["events"])
+    if not (all(type(value) in (int, float) for value in numbers) and all(events)):
+        raise FrameError("a command whose counts or events are not sound")
+
+
+def check_state(frame: Frame, member: Member) -> None:
+    rows, samples = member.count if member.role == "host" else 0, list(frame["samples"].values())
+    length = np.shape(samples[0])[:1] if samples else ()
+    if not all(_shaped(column, rows) for column in frame["measured"].values()) or not all(
+        _shaped(table, *length) or _shaped(table, *length, rows) for table in samples
+    ):
+        raise FrameError("a state of the wrong shape")
+
+
+def checked_mail(frame: Frame, receiver: Member, kinds: Mapping[str, Kind]) -> list[Batch]:
+    batches = [from_wire(item, kinds) for item in frame["batches"]]
+    match = re.fullmatch(r"host:(\d{1,9})-(\d{1,9})|supervisor", frame["sender"])
+    if not match:
+        raise FrameError("mail from a process that runs no agent")
+    first, last = (int(match[1]), int(match[2])) if match[1] else (SUPERVISOR, SUPERVISOR)
+    low = np.array([first, receiver.first, frame["step"], frame["round"]])
+    high = np.array([last, receiver.first + receiver.count - 1, low[STEP], low[ROUND]])
+    if any(((batch.route < low) | (batch.route > high)).any() for batch in batches):
+        raise FrameError("mail from or for another host's loop")
+    return batches
+
+
+def _shaped(value: Any, *shape: int) -> bool:
+    return isinstance(value, np.ndarray) and value.shape == shape
