@@ -22,7 +22,9 @@ from troughfleet.protocols.compiled import kernel
 from troughfleet.protocols.messages import Batch, Inbox, Kind
 
 GRAIN_L_S = 2.0**-30  # gifts are whole grains, so the running totals are exact
-MOMENTUM = 0.8
+MOMENTUM = 0.85  # from round to round
+CARRY = 0.8  # clouds move slowly, so a step begins with this part of the last step's trade
+GAIN = 1.1  # of all of a loop's links together; above 1 + MOMENTUM the trade would swing up
 LAST_GIFT = 0.8  # part of the step after which nothing more is given, so that what was given can still arrive
 TRADE = Kind("trade", total=None, worth=None, stiffness=None)
 
@@ -38,9 +40,9 @@ class TradingAgents:
         self._row = np.repeat(np.arange(count), self._degree)
         self._peer = np.array([peer for near in neighbours for peer in near], np.int64)
         self._keys = self._row * planner.setup.loops + self._peer
-        self._given, self._received, self._speed = np.zeros((3, len(self._peer)))
+        self._given, self._received, self._speed, self._net_before, self._trend = np.zeros((5, len(self._peer)))
         self._worth, self._stiffness = np.zeros((2, count))  # as last told
-        self._heard = np.zeros(count, bool)
+        self._heard = np.zeros(len(self._peer), bool)
         self._lins, self._work, self._drafts = linearisations(count, moves), workspace(moves), planner.plans.copy()
 
     @property
@@ -54,28 +56,31 @@ class TradingAgents:
         if seen.stage != "day":
             return Decision()
         if seen.phase == "close":
-            return planner.decide(self.allowances_l_s, self._heard | (planner.setup.loops == 1), planner.loops)
+            self._trend = (self._given - self._received - self._net_before) * self._heard
+            return planner.decide(self.allowances_l_s, (self._sum(self._heard) > 0) | (planner.setup.loops == 1), planner.loops)
         for batch in inbox.strays:
             np.maximum.at(self._received, self._links(batch), batch["total"])
         if seen.phase == "start":
-            self._heard[:], self._speed[:], self._drafts[:] = False, 0.0, planner.plans
-            return Decision([self._tell(np.ones_like(self._heard))])
+            return Decision([self._open()])
         trades = inbox.fresh(TRADE)
         if not trades:
             return Decision()
-        links, awake = self._links(trades), np.zeros_like(self._heard)
+        links, awake = self._links(trades), np.zeros(len(self._degree), bool)
         self._received[links] = np.maximum(self._received[links], trades["total"])
-        awake[self._row[links]] = self._heard[self._row[links]] = True
+        awake[self._row[links]] = self._heard[links] = True
         awake &= (seen.round < self._rounds) & (seen.clock_s < LAST_GIFT * self.period_s)
-        self._give(trades, links, awake)
+        rows, speed = self._row[links], np.zeros_like(self._speed)
+        pull = (trades["worth"] - self._worth[rows]) / np.maximum(trades["stiffness"], self._stiffness[rows])
+        speed[links] = MOMENTUM * self._speed[links] + pull
+        self._give(speed, awake)
         return Decision([self._tell(awake)], peaks={"rounds": seen.round})
 
     def save(self) -> Columns:
-        return self._planner.save() | {"given": self._given.copy(), "received": self._received.copy()}
+        return self._planner.save() | {"books": np.array([self._given, self._received, self._trend])}
 
     def restore(self, saved: Columns) -> None:
         self._planner.restore(saved)
-        self._given[:], self._received[:] = saved["given"], saved["received"]
+        self._given, self._received, self._trend = saved["books"].copy()
 
     def _sum(self, by_link: Vector) -> Vector:
         return np.bincount(self._row, by_link, len(self._degree))
@@ -85,11 +90,15 @@ class TradingAgents:
             self._keys, self._planner.rows(batch.receiver) * self._planner.setup.loops + batch.sender
         )
 
-    def _give(self, trades: Batch, links: Indices, awake: Mask) -> None:
-        """Both ends of a link work out the same speed, and the one that it leads away from gives."""
-        rows, speed = self._row[links], np.zeros_like(self._speed)
-        pull = (trades["worth"] - self._worth[rows]) / np.maximum(trades["stiffness"], self._stiffness[rows])
-        speed[links] = MOMENTUM * self._speed[links] + pull
+    def _open(self) -> Batch:
+        everyone = np.ones(len(self._degree), bool)
+        self._heard[:], self._drafts[:], self._net_before = False, self._planner.plans, self._given - self._received
+        self._give(CARRY * self._trend, everyone)
+        trades, self._speed[:] = self._tell(everyone), 0.0
+        return trades
+
+    def _give(self, speed: Vector, awake: Mask) -> None:
+        """Both ends of a link have worked out the same speed, and the one that it leads away from gives."""
         gifts = np.maximum(speed, 0.0) * awake[self._row]
         spare = np.maximum(self.allowances_l_s - self._planner.least_l_s, 0.0)
         gifts *= np.minimum(spare / np.maximum(self._sum(gifts), GRAIN_L_S), 1.0)[self._row]
@@ -103,7 +112,7 @@ class TradingAgents:
             self._worth, self._stiffness, rows, self._lins, planner.models, self._drafts, expected_l_s, planner.serving,
             planner.problem.terms, planner.problem.reference_c, self._work,
         )  # fmt: skip
-        self._stiffness[rows] *= self._degree[rows] + 1  # all its links pull at once
+        self._stiffness[rows] *= self._degree[rows] / GAIN
         own = self._row[links]
         return TRADE.batch(
             planner.loops[own], self._peer[links], total=self._given[links], worth=self._worth[own],

@@ -65,7 +65,7 @@ class ControlSettings(Section):
     """The outlet temperature that is wanted: a number, or a table of the times from which each holds."""
     period_s: float = Field(30.0, gt=0, le=3600)
     """The control step."""
-    trade_rounds: int = Field(16, ge=2, le=400)
+    trade_rounds: int = Field(32, ge=2, le=400)
     """Rounds in a step of the neighbours controller."""
     mpc: MpcSettings = MpcSettings()
     identification: IdentificationSettings = IdentificationSettings()

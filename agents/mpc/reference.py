@@ -30,7 +30,7 @@ OPTIONS = {
         "max_iter": 300,
         "tol": 1e-6,
         "warm_start_init_point": "yes",
-        "mu_init": 1e-3,
+        "mu_init": 1e-5,
         "honor_original_bounds": "yes",
     },
 }

@@ -1,0 +1,59 @@
+"""What the benchmarks share: runs in a scratch folder, the command under a memory watch, and Markdown tables."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from troughfleet.launch import Run, run
+
+COMMAND = [sys.executable, "-m", "troughfleet.launch"]
+
+
+@contextlib.contextmanager
+def inline(settings: dict[str, Any]) -> Iterator[Run]:
+    """`clustering` with these changes, in this process."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield run(out=folder, settings={"fleet.runtime": "inline"} | settings)
+
+
+def cost(settings: dict[str, Any]) -> float:
+    with inline(settings) as done:
+        return done.scores["j_local"]
+
+
+def command(*arguments: str, watch_memory: bool = False) -> dict[str, Any]:
+    """The summary of `troughfleet run`, with the whole command's `command_s` and the peak of its processes' `memory_gb`."""
+    with tempfile.TemporaryDirectory() as folder:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen([*COMMAND, "run", "--out", folder, *arguments], stdout=subprocess.DEVNULL)
+        while watch_memory and process.poll() is None:
+            peak = max(peak, _proportional_bytes(process))
+            time.sleep(0.5)
+        if process.wait(7200):
+            raise SystemExit(f"troughfleet run {' '.join(arguments)} failed")
+        measured = {"command_s": time.perf_counter() - started, "memory_gb": peak / 1e9}
+        return json.loads(Path(folder, "summary.json").read_text()) | measured
+
+
+def _proportional_bytes(process: psutil.Process) -> int:
+    """A page that several processes share counts once."""
+    total = 0
+    with contextlib.suppress(psutil.Error):
+        for member in [process, *process.children(recursive=True)]:
+            with contextlib.suppress(psutil.Error):
+                total += member.memory_full_info().pss
+    return total
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -1,0 +1,49 @@
+"""One central problem, given to both solvers in every step."""
+
+import copy
+import time
+from dataclasses import dataclass, field
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from harness import inline
+
+from troughfleet.agents.mpc.problem import Group, Problem
+from troughfleet.agents.mpc.reference import CasadiSolver
+from troughfleet.agents.mpc.solver import CompiledSolver
+from troughfleet.launch import assembly
+from troughfleet.protocols.arrays import Matrix, Vector
+
+
+@dataclass
+class Race(CasadiSolver):
+    """IPOPT closes the loop. It is built before the clock starts, and warm-started from its own last answer."""
+
+    ipopt_s: list[float] = field(default_factory=list)
+    compiled_s: list[float] = field(default_factory=list)
+    gaps_l_s: list[float] = field(default_factory=list)  # the greatest difference of a first move
+    j_local: float = 0.0
+    failures: int = 0
+
+    def __post_init__(self) -> None:
+        super().__init__()
+
+    def together(self, problem: Problem, group: Group) -> tuple[Matrix, Vector]:
+        self._program(problem, len(group.models), common=False)
+        own, started = copy.deepcopy(group), time.perf_counter()
+        plans, price = super().together(problem, group)
+        between = time.perf_counter()
+        compiled, _ = CompiledSolver().together(problem, own)
+        self.compiled_s.append(time.perf_counter() - between)
+        self.ipopt_s.append(between - started)
+        self.gaps_l_s.append(float(np.abs(plans - compiled)[:, 0].max()))
+        return plans, price
+
+
+def race(settings: dict[str, Any]) -> Race:
+    solver = Race()
+    central = {"control.controller": "centralized", "control.solver": "casadi"}
+    with mock.patch.object(assembly, "make_solver", return_value=solver), inline(settings | central) as done:
+        solver.j_local, solver.failures = done.scores["j_local"], done.summary["events"].get("solve_failed", 0)
+    return solver
