@@ -13,15 +13,13 @@ import numpy as np
 from troughfleet.agents.interface import Decision, Observation
 from troughfleet.agents.kinds import OFFERS_DUE
 from troughfleet.agents.mpc import admm, prices
-from troughfleet.agents.mpc.local import linearisations, linearise, workspace
+from troughfleet.agents.mpc.offers import DAMPING, DONE, HELD, ORDER, PLAN, QUOTED, RELINEARISE, Bidders, offer_width
 from troughfleet.agents.mpc.problem import MODEL_WIDTH, TERMS, Group, Terms
 from troughfleet.agents.planner import Planner
-from troughfleet.protocols.arrays import Cube, Indices, Matrix, Vector
+from troughfleet.protocols.arrays import Indices, Matrix, Vector
 from troughfleet.protocols.compiled import kernel
 from troughfleet.protocols.events import event
 from troughfleet.protocols.messages import Batch, Inbox, Kind
-
-ORDER, DAMPING, PRICE = range(3)  # columns of a quote
 
 
 @dataclass(frozen=True)
@@ -75,18 +73,16 @@ class ByPrices:
     def __init__(self, planner: Planner, result: Kind, mandate: Mandate) -> None:
         self._planner, self._result, self._mandate = planner, result, mandate
         count, moves = planner.plans.shape
-        width = prices.PLAN + moves if self._by_admm else prices.offer_width.py_func(moves)  # type: ignore[attr-defined]
-        self._offer = Kind("offer", offer=width).due_by(OFFERS_DUE)
-        self._quote = Kind("quote", quote=PRICE + moves).one_to_many()
+        self._offer = Kind("offer", offer=offer_width(moves, sensitive=not self._by_admm)).due_by(OFFERS_DUE)
+        self._quote = Kind("quote", quote=QUOTED + moves).one_to_many()
         self.kinds: tuple[Kind, ...] = (self._offer, self._quote)
-        self._lins, self._work = linearisations(count, moves), workspace(moves)
-        self._drafts = np.zeros((count, moves))
-        self._searches = np.zeros((count, prices.search_width.py_func(moves)))  # type: ignore[attr-defined]
+        self._bidders = Bidders(planner.plans)
+        self._searches = np.zeros((count, prices.search_width(moves)))
 
     def begin(self, rows: Indices, leaders: Indices, price: Matrix) -> Batch:
         quotes = np.zeros((len(rows), self._quote.width))
-        quotes[:, ORDER], quotes[:, PRICE:] = prices.RELINEARISE, price
-        self._drafts[rows], self._searches[rows] = self._planner.plans[rows], 0.0
+        quotes[:, ORDER], quotes[:, QUOTED:] = RELINEARISE, price
+        self._bidders.plans[rows], self._searches[rows] = self._planner.plans[rows], 0.0
         self._searches[rows, prices.PRICE : prices.PRICE + price.shape[1]] = price
         return self._answer(rows, leaders, quotes)
 
@@ -99,13 +95,10 @@ class ByPrices:
         return decision
 
     def _answer(self, rows: Indices, leaders: Indices, quotes: Matrix) -> Batch:
-        planner, problem = self._planner, self._planner.problem
+        planner = self._planner
         offers = self._offer.batch(planner.loops[rows], leaders, offer=0.0)
-        _answer(
-            offers.values, rows, quotes, self._lins, planner.models, self._drafts, self._by_admm,
-            problem.terms, problem.reference_c, self._work,
-        )  # fmt: skip
-        offers.values[:, prices.HELD] = self._mandate.caps_l_s[rows]
+        self._bidders.answer(offers.values, rows, quotes, planner.models, planner.problem)
+        offers.values[:, HELD] = self._mandate.caps_l_s[rows]
         return offers
 
     def _lead(self, offers: Batch, clock_s: Vector) -> Decision:
@@ -115,15 +108,15 @@ class ByPrices:
             return Decision()
         offers = offers if assigned.all() else offers.take(assigned)
         rows, quotes = planner.rows(offers.receiver), self._quote.batch(offers.receiver, offers.sender, quote=0.0)
-        plans = offers.values[:, prices.PLAN : prices.PLAN + planner.plans.shape[1]].copy()
+        plans = offers.values[:, PLAN : PLAN + planner.plans.shape[1]].copy()
         _lead(
             quotes.values, plans, rows, offers.values, self._searches, mandate.shares_l_s, mandate.held_l_s, clock_s,
-            self._by_admm, planner.problem.terms, self._work,
+            self._by_admm, planner.problem.terms, self._bidders.work,
         )  # fmt: skip
-        done, peaks = quotes.values[:, ORDER] == prices.DONE, {"rounds": int(self._searches[rows, prices.ROUNDS].max())}
+        done, peaks = quotes.values[:, ORDER] == DONE, {"rounds": int(self._searches[rows, prices.ROUNDS].max())}
         if not done.any():
             return Decision([quotes], peaks=peaks)  # type: ignore[arg-type]
-        price = np.maximum(quotes.values[done, PRICE:], 0.0)
+        price = np.maximum(quotes.values[done, QUOTED:], 0.0)
         results = self._result.batch(offers.receiver[done], offers.sender[done], plan=plans[done], price=price)
         return Decision([quotes.take(~done), results], peaks=peaks)  # type: ignore[arg-type]
 
@@ -139,22 +132,6 @@ METHODS: dict[str, type[Coordination]] = {"prices": ByPrices, "leader": ByLeader
 
 
 @kernel(Terms=TERMS)
-def _answer(
-    offers: Matrix, rows: Indices, quotes: Matrix, lins: Cube, models: Matrix, plans: Matrix, by_admm: bool,
-    terms: Terms, reference: Vector, work: Matrix,
-) -> None:  # fmt: skip
-    for index in range(len(rows)):
-        row, quote = rows[index], quotes[index]
-        if quote[ORDER] == prices.RELINEARISE:
-            linearise(lins[row], models[row], plans[row], 1.0, terms, reference)
-        own = lins[row : row + 1]
-        if by_admm:
-            admm.make_offer(offers[index], own, plans[row], quote[PRICE:], quote[DAMPING], terms, reference, work)
-        else:
-            prices.make_offer(offers[index], own, plans[row], quote[PRICE:], terms, reference, work)
-
-
-@kernel(Terms=TERMS)
 def _lead(
     quotes: Matrix, plans: Matrix, rows: Indices, offers: Matrix, searches: Matrix, shares: Matrix, held: Vector,
     clock_s: Vector, by_admm: bool, terms: Terms, work: Matrix,
@@ -167,7 +144,7 @@ def _lead(
             last += 1
         search, loops = searches[row], float(last - first)
         for n in range(moves):
-            share[n] = max(shares[row, n] - max(held[row] - total[prices.HELD], 0.0), loops * terms["least_l_s"])
+            share[n] = max(shares[row, n] - max(held[row] - total[HELD], 0.0), loops * terms["least_l_s"])
         if by_admm:
             order = admm.search_prices(search, total, share, loops, terms)
         else:
@@ -175,11 +152,11 @@ def _lead(
         # Stop if another round, as long as the last one, would end too late.
         late = 2 * clock_s[row] - search[prices.CLOCK] > OFFERS_DUE * terms["period_s"]
         search[prices.ROUNDS], search[prices.CLOCK] = search[prices.ROUNDS] + 1, clock_s[row]
-        if order == prices.DONE or late or search[prices.ROUNDS] >= terms["most_rounds"]:
-            order = prices.DONE
+        if order == DONE or late or search[prices.ROUNDS] >= terms["most_rounds"]:
+            order = DONE
             prices.scale_to_share(plans[first:last], ones, share, terms["least_l_s"])
         for index in range(first, last):
             quotes[index, ORDER], quotes[index, DAMPING] = order, search[prices.DAMPING]
             for n in range(moves):
-                quotes[index, PRICE + n] = search[prices.PRICE + n]
+                quotes[index, QUOTED + n] = search[prices.PRICE + n]
         first = last

@@ -57,7 +57,9 @@ class TradingAgents:
             return Decision()
         if seen.phase == "close":
             self._trend = (self._given - self._received - self._net_before) * self._heard
-            return planner.decide(self.allowances_l_s, (self._sum(self._heard) > 0) | (planner.setup.loops == 1), planner.loops)
+            return planner.decide(
+                self.allowances_l_s, (self._sum(self._heard) > 0) | (planner.setup.loops == 1), planner.loops
+            )
         for batch in inbox.strays:
             np.maximum.at(self._received, self._links(batch), batch["total"])
         if seen.phase == "start":

@@ -46,12 +46,18 @@ def main() -> None:
     central, alone = (cost({"control.controller": name}) for name in ("centralized", "decentralized"))
     print(f"J_l: centralized {central:.5g}, decentralized {alone:.5g}")
     print("\nAn ideal network on grid, against centralized")
-    table(["Method", *HEADER], ([name, *row(method | {"network.topology": "grid"}, central)] for name, method in METHODS.items()))
+    table(
+        ["Method", *HEADER],
+        ([name, *row(method | {"network.topology": "grid"}, central)] for name, method in METHODS.items()),
+    )
 
     print("\ncoalitional on star, against the same without loss")
     lossless, star = cost({}), {"network.topology": "star"}
     cases = [(loss, delay_s) for delay_s in (0.0, 0.02) for loss in (0.1, 0.3)]
-    rows = ([f"{p:.0%}", f"{s * 1000:g}", *row(star | {"network.loss": p, "network.delay_s": s}, lossless)] for p, s in cases)
+    rows = (
+        [f"{p:.0%}", f"{s * 1000:g}", *row(star | {"network.loss": p, "network.delay_s": s}, lossless)]
+        for p, s in cases
+    )
     table(["Loss", "Delay (ms)", *HEADER], rows)
     print(f"\nTotal loss against decentralized: {cost(star | {'network.loss': 1.0}) / alone - 1:+.4%}")
 

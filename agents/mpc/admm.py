@@ -1,6 +1,5 @@
 """Coordination by exchange ADMM, with the share as an upper limit.
 
-An offer is that of `prices.py` without the sensitivity; in place of the cost it has the squared change of the plan.
 A search holds the prices that members pay, and after them the multipliers.
 """
 
@@ -8,49 +7,16 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, greatest, moved, respond
-from troughfleet.agents.mpc.prices import (
-    ANSWER,
-    COST,
-    DAMPING,
-    DONE,
-    FITS_L_S,
-    LINEARISED,
-    MOVED,
-    NEAR_L_S,
-    PLAN,
-    PRICE,
-    RELINEARISE,
-)
+from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, greatest
+from troughfleet.agents.mpc.offers import ANSWER, COST, DONE, MOVED, PLAN, RELINEARISE
+from troughfleet.agents.mpc.prices import DAMPING, FITS_L_S, LINEARISED, NEAR_L_S, PRICE
 from troughfleet.agents.mpc.problem import Terms
-from troughfleet.protocols.arrays import Cube, Matrix, Vector
+from troughfleet.protocols.arrays import Vector
 from troughfleet.protocols.compiled import part
 
 FIRST_PENALTY = 6.0  # times the weight of a move: about the curvature of a loop's cost
 BALANCE = 5.0  # the penalty doubles or halves when one residual is this many times the other
 SETTLED_L_S = 5e-4
-
-
-@part
-def make_offer(
-    offer: Vector,
-    lins: Cube,
-    plan: Vector,
-    price: Vector,
-    damping: float,
-    terms: Terms,
-    reference: Vector,
-    work: Matrix,
-) -> None:
-    for n in range(len(plan)):
-        offer[PLAN + n] = plan[n]
-    respond(lins, plan, price, damping, np.inf, terms, reference, work)
-    offer[MOVED], offer[COST] = moved(lins[0], plan), 0.0
-    for n in range(len(plan)):
-        offer[COST] += (plan[n] - offer[PLAN + n]) ** 2
-        offer[PLAN + n] = plan[n]
 
 
 @part

@@ -1,53 +1,27 @@
-"""Coordination by prices: a member's offer, and the leader's Newton search for the prices.
+"""Coordination by prices: the leader's Newton search, from the sum of its members' offers.
 
-An offer is a vector: the fields named below, the plan, and the upper triangle of the plan's sensitivity to the prices.
-A search is a vector too: the fields named below, the prices to try, the last accepted prices, and the Newton step.
+A search is a vector: the fields named below, the prices to try, the last accepted prices, and the Newton step.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from troughfleet.agents.mpc.boxqp import solve_box, substitute
-from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, VECTORS, cost, greatest, moved, respond
+from troughfleet.agents.mpc.boxqp import solve_box
+from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, VECTORS, greatest
+from troughfleet.agents.mpc.offers import ANSWER, COST, DONE, MOVED, PLAN, RELINEARISE
 from troughfleet.agents.mpc.problem import Terms
-from troughfleet.protocols.arrays import Cube, Matrix, Vector
+from troughfleet.protocols.arrays import Matrix, Vector
 from troughfleet.protocols.compiled import part
 
-MOVED, HELD, COST, PLAN = range(4)
 ROUNDS, CLOCK, LINEARISED, SIZE, DUAL, SLOPE, LENGTH, DAMPING, PRICE = range(9)
-ANSWER, RELINEARISE, DONE = range(3)  # what the leader asks of its members
 FITS_L_S = 1e-4  # for each loop: plans this near to the share fit it
 NEAR_L_S = 5e-3  # for each loop: near enough to linearise again
 REACH = 2e4  # the prices' longest step, for each unit of w_error, while no plan answers to them
 
 
-@part
-def offer_width(moves: int) -> int:
-    return PLAN + moves + moves * (moves + 1) // 2
-
-
-@part
 def search_width(moves: int) -> int:
     return PRICE + 3 * moves
-
-
-@part
-def make_offer(
-    offer: Vector, lins: Cube, plan: Vector, price: Vector, terms: Terms, reference: Vector, work: Matrix
-) -> None:
-    size = len(plan)
-    respond(lins, plan, price, 0.0, np.inf, terms, reference, work)
-    offer[MOVED], offer[COST] = moved(lins[0], plan), cost(lins, plan, terms, reference)
-    column, place = work[size], PLAN + size
-    for i in range(size):
-        offer[PLAN + i] = plan[i]
-        for j in range(size):
-            column[j] = 1.0 if i == j else 0.0
-        substitute(work[size + VECTORS :], column)
-        for j in range(i, size):
-            offer[place] = column[j]
-            place += 1
 
 
 @part

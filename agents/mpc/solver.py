@@ -14,6 +14,7 @@ from troughfleet.agents.mpc.local import (
     respond,
     workspace,
 )
+from troughfleet.agents.mpc.offers import DONE, ORDER, QUOTED, RELINEARISE, Bidders, offer_width
 from troughfleet.agents.mpc.problem import TERMS, Group, Problem, Terms
 from troughfleet.protocols.arrays import Cube, Matrix, Vector
 from troughfleet.protocols.compiled import kernel, part
@@ -26,13 +27,17 @@ class CompiledSolver:
         return plans
 
     def together(self, problem: Problem, group: Group) -> tuple[Matrix, Vector]:
-        plans, price = group.plans.copy(), group.price.copy()
-        lins, work = linearisations(*plans.shape), workspace(len(price))
-        count, move_factor = group.weights()
+        moves, (count, move_factor) = len(group.price), group.weights()
+        bidders, quote = Bidders(group.plans), np.concatenate([[RELINEARISE, 0.0], group.price])[None]
+        bidders.move_factor, models = move_factor, np.ascontiguousarray(group.models)
         share = np.maximum(group.share_l_s, count.sum() * problem.terms["least_l_s"])
-        models = np.ascontiguousarray(group.models)
-        _together(lins, models, plans, count, move_factor, share, price, problem.terms, problem.reference_c, work)
-        return plans, price
+        rows, offers = np.arange(len(count)), np.zeros((len(count), offer_width(moves)))
+        search = np.zeros(prices.search_width(moves))
+        search[prices.PRICE : prices.PRICE + moves] = group.price
+        while quote[0, ORDER] != DONE:
+            bidders.answer(offers, rows, quote, models, problem)
+            _lead(quote[0], bidders.plans, offers, count, share, search, problem.terms, bidders.work)
+        return bidders.plans, quote[0, QUOTED:]
 
     def common(self, problem: Problem, models: Matrix, plan: Vector, cap_l_s: float) -> Vector:
         plan, lins = plan.copy(), linearisations(len(models), len(plan))
@@ -70,25 +75,23 @@ def _common(
 
 
 @kernel(Terms=TERMS)
-def _together(
-    lins: Cube, models: Matrix, plans: Matrix, count: Vector, move_factor: Vector, share: Vector, price: Vector,
-    terms: Terms, reference: Vector, work: Matrix,
-) -> None:  # fmt: skip
-    moves = len(price)
-    offer, search = np.zeros(prices.offer_width(moves)), np.zeros(prices.search_width(moves))
-    order = prices.RELINEARISE
-    for n in range(moves):
-        search[prices.PRICE + n] = price[n]
-    for _ in range(int(terms["most_rounds"])):
-        total = np.zeros(len(offer))
-        for row in range(len(plans)):
-            if order == prices.RELINEARISE:
-                linearise(lins[row], models[row], plans[row], move_factor[row], terms, reference)
-            prices.make_offer(offer, lins[row : row + 1], plans[row], price, terms, reference, work)
-            prices.add_offer(total, offer, count[row])
-        order = prices.search_prices(search, total, share, count.sum(), terms, work)
-        for n in range(moves):
-            price[n] = search[prices.PRICE + n]
-        if order == prices.DONE:
-            break
-    prices.scale_to_share(plans, count, share, terms["least_l_s"])
+def _lead(
+    quote: Vector,
+    plans: Matrix,
+    offers: Matrix,
+    count: Vector,
+    share: Vector,
+    search: Vector,
+    terms: Terms,
+    work: Matrix,
+) -> None:
+    total = np.zeros(offers.shape[1])
+    for row in range(len(offers)):
+        prices.add_offer(total, offers[row], count[row])
+    quote[ORDER] = prices.search_prices(search, total, share, count.sum(), terms, work)
+    search[prices.ROUNDS] += 1
+    for n in range(len(share)):
+        quote[QUOTED + n] = search[prices.PRICE + n]
+    if quote[ORDER] == DONE or search[prices.ROUNDS] >= terms["most_rounds"]:
+        quote[ORDER] = DONE
+        prices.scale_to_share(plans, count, share, terms["least_l_s"])
