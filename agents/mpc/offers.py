@@ -6,6 +6,9 @@ plan and, if it is wide enough, the upper triangle of the plan's sensitivity to 
 
 from __future__ import annotations
 
+import functools
+import threading
+
 import numpy as np
 
 from troughfleet.agents.mpc import lanes
@@ -24,13 +27,18 @@ def offer_width(moves: int, sensitive: bool = True) -> int:
     return PLAN + moves + sensitive * moves * (moves + 1) // 2
 
 
+@functools.lru_cache(16)
+def _scratch(moves: int, _thread: int) -> tuple[Cube, Cube, Matrix]:
+    """Kept, because fresh memory costs a small solve as much as its arithmetic does."""
+    return lanes.block(moves), linearisations(1, moves), workspace(moves)
+
+
 class Bidders:
     """The plans of some loops while they bid, and the plans about which their models are linearised."""
 
     def __init__(self, plans: Matrix) -> None:
         self.plans, self.about, self.move_factor = plans.copy(), plans.copy(), np.ones(len(plans))
-        moves = plans.shape[1]
-        self.block, self.lins, self.work = lanes.block(moves), linearisations(1, moves), workspace(moves)
+        self.block, self.lins, self.work = _scratch(plans.shape[1], threading.get_ident())
 
     def answer(self, offers: Matrix, rows: Indices, quotes: Matrix, models: Matrix, problem: Problem) -> None:
         make_offers(

@@ -27,8 +27,9 @@ def search_width(moves: int) -> int:
 @part
 def add_offer(total: Vector, offer: Vector, count: float) -> None:
     total[MOVED] = max(total[MOVED], offer[MOVED])
-    for field in range(MOVED + 1, len(offer)):
-        total[field] += count * offer[field]
+    summed, given = total[MOVED + 1 :], offer[MOVED + 1 :]  # a loop from 0 vectorises
+    for field in range(len(given)):
+        summed[field] += count * given[field]
 
 
 @part

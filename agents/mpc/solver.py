@@ -21,6 +21,9 @@ from troughfleet.protocols.compiled import kernel, part
 
 
 class CompiledSolver:
+    def __init__(self) -> None:
+        self._offers = np.zeros(0)
+
     def alone(self, problem: Problem, models: Matrix, plans: Matrix, caps_l_s: Vector) -> Matrix:
         plans, moves = plans.copy(), plans.shape[1]
         _alone(linearisations(1, moves), models, plans, caps_l_s, problem.terms, problem.reference_c, workspace(moves))
@@ -31,7 +34,9 @@ class CompiledSolver:
         bidders, quote = Bidders(group.plans), np.concatenate([[RELINEARISE, 0.0], group.price])[None]
         bidders.move_factor, models = move_factor, np.ascontiguousarray(group.models)
         share = np.maximum(group.share_l_s, count.sum() * problem.terms["least_l_s"])
-        rows, offers = np.arange(len(count)), np.zeros((len(count), offer_width(moves)))
+        rows, size = np.arange(len(count)), len(count) * offer_width(moves)
+        self._offers = self._offers if len(self._offers) >= size else np.zeros(size)
+        offers = self._offers[:size].reshape(len(count), -1)
         search = np.zeros(prices.search_width(moves))
         search[prices.PRICE : prices.PRICE + moves] = group.price
         while quote[0, ORDER] != DONE:
