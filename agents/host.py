@@ -59,8 +59,13 @@ class Host:
                 layer.samples.clear()
             self._network.forget()
         self._state, self._outcome, self._events = state, Decision(), []
+        length = max(map(len, state["samples"].values()), default=0)
+        samples = {
+            name: np.broadcast_to(table, (length, *table.shape[1:])) if len(table) < length else table
+            for name, table in state["samples"].items()
+        }
         for layer in self._layers:
-            layer.samples = [*layer.samples, state["samples"]] if state["samples"] else []
+            layer.samples = [*layer.samples, samples] if samples else []
         self._due = [layer for layer in self._layers if state["step"] % layer.ticks == 0]
         period_s = max((layer.controller.period_s for layer in self._due), default=self._tick_s)
         return self._network.begin(state["time_s"], period_s)

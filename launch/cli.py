@@ -71,9 +71,12 @@ def run(
         scenario, settings, loops=loops, controller=controller, weather=weather, day=day, runtime=runtime,
         address=address, hosts=hosts, seed=seed,
     )  # fmt: skip
-    from troughfleet.launch.running import Launch
+    from troughfleet.launch.runtimes.keeper_line import KeeperLine
 
-    _close(Launch(chosen, _warn).run(out, overwrite))
+    with KeeperLine.early(chosen.fleet.runtime):
+        from troughfleet.launch.running import Launch
+
+        _close(Launch(chosen, _warn).run(out, overwrite))
 
 
 @_command

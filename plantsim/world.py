@@ -24,7 +24,8 @@ class World:
         self.serving = np.ones(settings.loops, bool)
         self.flow_m3_s = np.full(settings.loops, settings.loop.flow_min_m3_s)
         self.power_w = 0.0
-        self.samples: Columns = {}  # a row for each sample since the last tick; a column for each loop, if it has any
+        # A row for each sample since the last tick, or one row if all are equal; a column for each loop, if it has any.
+        self.samples: Columns = {}
         # The cool-down starts as hot as the loops may be, so that it passes through their whole working range.
         self._field.t_in_c = self._field.t_out_c[:] = settings.loop.t_max_c
 
@@ -84,12 +85,13 @@ class World:
             trace["focus"] *= self.serving
         self.samples = {name: trace[name] for name in ("t_out_c", "focus", "t_in_c")}
         self.samples |= {"dni_w_m2": self._dni, "t_ambient_c": self._t_ambient_c}
-        self.samples["flow_m3_s"] = np.broadcast_to(flow, self._dni.shape)
+        least_focus = trace["focus"].min(axis=0)
+        self.samples |= {"flow_m3_s": flow[None]} | ({"focus": least_focus[None]} if least_focus.min() == 1 else {})
         if self._tick >= 0:
             optics_m2 = self._field.eta * self.settings.loop.aperture_m2
             reference_c = self.timeline.reference_at(self._day_s)
             self.scores.add(trace, self._dni, optics_m2, reference_c, flow - self.flow_m3_s, self.serving)
-            events += self._defocus_events(trace["focus"].min(axis=0))
+            events += self._defocus_events(least_focus)
         self.flow_m3_s, self.power_w = flow, float(trace["power_w"].mean())
         return events
 

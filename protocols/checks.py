@@ -52,11 +52,10 @@ def check_answer(frame: Frame, member: Member) -> None:
 
 
 def check_state(frame: Frame, member: Member) -> None:
-    rows, samples = member.count if member.role == "host" else 0, list(frame["samples"].values())
-    length = np.shape(samples[0])[:1] if samples else ()
-    if not all(_shaped(column, rows) for column in frame["measured"].values()) or not all(
-        _shaped(table, *length) or _shaped(table, *length, rows) for table in samples
-    ):
+    rows, times = member.count if member.role == "host" else 0, np.shape(frame["samples"].get("t_in_c", ()))
+    shapes = (times, (*times, rows), (1, rows))
+    tables = (any(_shaped(table, *shape) for shape in shapes) for table in frame["samples"].values())
+    if not (all(_shaped(column, rows) for column in frame["measured"].values()) and all(tables)):
         raise FrameError("a state of the wrong shape")
 
 

@@ -20,6 +20,7 @@ from troughfleet.protocols.wire import Frame
 QUEUE_FRAMES = 1000  # lockstep keeps a few frames under way on a link
 BACKLOG = 4096  # every host of a large fleet connects at the same moment
 HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS = 10_000, 60_000
+_DONTWAIT = int(zmq.DONTWAIT)
 _ZAP = "inproc://zeromq.zap.01"
 
 
@@ -72,7 +73,7 @@ class Endpoint:
         try:
             link = self._links.get(address) or self._open(role, address)
             self._used.add(address)
-            link.send(data, zmq.DONTWAIT, copy=len(data) < 65_536)
+            link.send(data, _DONTWAIT)
         except zmq.Again:
             self.dropped["a peer's queue was full"] += 1
 

@@ -77,18 +77,22 @@ class Batch:
         return self.route[:, RECEIVER]
 
     def take(self, rows: Array | slice) -> "Batch":
-        return Batch(self.kind, self.route[rows], self.time_s[rows], self.values[rows])
+        if isinstance(rows, slice):
+            return Batch(self.kind, self.route[rows], self.time_s[rows], self.values[rows])
+        rows = rows.nonzero()[0] if rows.dtype == bool else rows
+        return Batch(self.kind, self.route.take(rows, 0), self.time_s.take(rows), self.values.take(rows, 0))
 
     def not_before(self, time_s: float) -> "Batch":
         """These messages, held back until a time within the step."""
         return Batch(self.kind, self.route, np.maximum(self.time_s, time_s), self.values)
 
-    def ordered(self) -> "Batch":
-        """By receiver, then sender, then age: an order that does not depend on where the agents run."""
+    def ordered(self, by_age: bool = False) -> "Batch":
+        """By receiver, then sender, then maybe age: an order that does not depend on where the agents run."""
         if len(self) < 2:
             return self
-        step, round_ = self.route[:, STEP], self.route[:, ROUND]
-        return self.take(np.lexsort((round_, step, self.sender, self.receiver)))
+        if by_age:
+            return self.take(np.lexsort((self.route[:, ROUND], self.route[:, STEP], self.sender, self.receiver)))
+        return self.take((self.receiver * 2**31 + self.sender).argsort(kind="stable"))
 
     def by_receiver(self) -> Iterator[tuple[int, "Batch"]]:
         """Split an ordered batch."""
@@ -123,13 +127,13 @@ def join(batches: Sequence[Batch]) -> Batch:
     )
 
 
-def merge(batches: Sequence[Batch]) -> list[Batch]:
+def merge(batches: Sequence[Batch], by_age: bool = False) -> list[Batch]:
     """One ordered batch for each kind, in the order of the kinds' names."""
     groups: dict[str, list[Batch]] = {}
     for batch in batches:
         if len(batch):
             groups.setdefault(batch.kind.name, []).append(batch)
-    return [join(groups[name]).ordered() for name in sorted(groups)]
+    return [join(groups[name]).ordered(by_age) for name in sorted(groups)]
 
 
 class Inbox:

@@ -106,7 +106,7 @@ class Network:
 
     def _release(self, awake: Mask) -> list[Batch]:
         released, kept = [], []
-        for batch in merge(self._strays):
+        for batch in merge(self._strays, by_age=True):
             rows = batch.receiver - self._first
             come = awake[rows] & (batch.time_s <= self._time_s + self.clock_s[rows])
             released.append(batch.take(come))

@@ -41,6 +41,11 @@ def _draw(key: Any, value: int) -> float:
 
 
 @part
+def _happens(key: Any, value: int, chance: float) -> bool:
+    return chance > 0 and _draw(key, value) < chance
+
+
+@part
 def _in_burst(link: int, time_s: float, faults: Faults) -> bool:
     key = _mix(_mix(np.uint64(1), int(faults["seed"])), link)
     slot = math.floor((faults["day_s"] + time_s) / faults["burst_s"] + _draw(key, -1))
@@ -59,10 +64,10 @@ def _travel(
         row = load_of(loads, link)
         loads[row, MESSAGES] += 1
         loads[row, BYTES] += size
-        if _draw(key, 2 * hop) < faults["loss"] or (faults["burst_loss"] > 0 and _in_burst(link, time_s, faults)):
+        if _happens(key, 2 * hop, faults["loss"]) or (faults["burst_loss"] > 0 and _in_burst(link, time_s, faults)):
             loads[row, LOST] += 1
             return np.inf
-        time_s += faults["delay_s"] + faults["jitter_s"] * _draw(key, 2 * hop + 1)
+        time_s += faults["delay_s"] + (faults["jitter_s"] and faults["jitter_s"] * _draw(key, 2 * hop + 1))
     return time_s
 
 
@@ -73,7 +78,7 @@ def carry(
     targets: Indices, cuts: Indices, loads: IndexMatrix, counts: Indices,
 ) -> None:  # fmt: skip
     """Fill in the fates of an ordered batch, and move each receiver's clock to the end of its wait."""
-    count, repeat = trees.shape[1], 0
+    count, repeat, of_kind = trees.shape[1], 0, _mix(_mix(np.uint64(0), int(faults["seed"])), kind)
     for row in range(len(route)):
         sender, receiver = route[row, SENDER] % count, route[row, RECEIVER] % count
         same = (
@@ -89,9 +94,8 @@ def carry(
             leaf, root = (receiver, sender) if fans_out else (sender, receiver)
             hops = find_path(leaf, root, nodes, trees, starts, targets, cuts)
             retry_s = faults["retry_s"] or max(LEAST_RETRY_S, 4 * hops * (faults["delay_s"] + faults["jitter_s"] / 2))
-            key = np.uint64(0)
-            for value in (int(faults["seed"]), kind, sender, receiver, route[row, STEP], route[row, ROUND], repeat):
-                key = _mix(key, value)
+            turn = _mix(of_kind, route[row, STEP] * 2**20 + route[row, ROUND])
+            key = _mix(turn, (repeat * count + sender) * count + receiver)
             waited = min(sent_s[row] + faults["attempts"] * retry_s, due_s)
             for attempt in range(int(faults["attempts"])):
                 leaves_s, own = sent_s[row] + attempt * retry_s, _mix(key, attempt)
@@ -102,12 +106,12 @@ def carry(
                 time_s = _travel(own, leaves_s, nodes[PATH], hops, fans_out, count, size, faults, loads)
                 if hops < 0 or time_s == np.inf:
                     counts[DROPPED] += 1
-                elif _draw(own, -1) < faults["reordering"]:
+                elif _happens(own, -1, faults["reordering"]):
                     strays = min(strays, time_s + 2 * retry_s)
                 elif time_s > due_s:
                     strays = min(strays, time_s)
                 else:
-                    if arrives < np.inf or _draw(own, -2) < faults["duplicates"]:
+                    if arrives < np.inf or _happens(own, -2, faults["duplicates"]):
                         strays = min(strays, max(time_s, arrives) if arrives < np.inf else time_s)
                     arrives = waited = min(arrives, time_s)
             counts[EXPIRED] += arrives == np.inf

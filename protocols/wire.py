@@ -4,7 +4,9 @@ Every frame has `version`, `kind` and `sender`, and the fields that `FIELDS` giv
 `{"nd": "<f8" or "<i8", "shape": [...], "data": bytes}` in row order. Every number is finite. Nothing is unpickled.
 """
 
+import functools
 import math
+import threading
 from typing import Any, TypeAlias
 
 import msgpack
@@ -49,7 +51,13 @@ FIELDS: dict[str, dict[str, type]] = {
 
 
 def pack(value: Any) -> bytes:
-    return msgpack.packb(value, default=_pack_array)
+    return _packer(threading.get_ident()).pack(value)
+
+
+@functools.lru_cache(8)
+def _packer(_thread: int) -> Any:
+    """Kept, with its buffer: fresh memory costs more than packing does."""
+    return msgpack.Packer(default=_pack_array)
 
 
 def unpack(data: bytes | memoryview) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 
 from troughfleet.agents.mpc import lanes
 from troughfleet.agents.mpc.boxqp import substitute
-from troughfleet.agents.mpc.local import VECTORS, cost, linearisations, linearise, respond, workspace
+from troughfleet.agents.mpc.local import MOVED_L_S, VECTORS, cost, linearisations, linearise, respond, workspace
 from troughfleet.agents.mpc.problem import MODEL_WIDTH, TERMS, Problem, Terms
 from troughfleet.protocols.arrays import Cube, Indices, Matrix, Vector
 from troughfleet.protocols.compiled import kernel, part
@@ -61,6 +61,18 @@ def _load(block: Cube, lane: int, quote: Vector, model: Vector, about: Vector, p
 
 
 @part
+def _refine(block: Cube, lane: int, quote: Vector, plan: Vector) -> bool:
+    if quote[ORDER] != RELINEARISE or quote[DAMPING] or block[lanes.SCALARS, lanes.UNSOLVED, lane]:
+        return False
+    far = False
+    for n in range(len(plan)):
+        far |= abs(block[lanes.PLAN, n, lane] - plan[n]) > MOVED_L_S
+    for n in range(len(plan) if far else 0):
+        plan[n] = block[lanes.PLAN, n, lane]
+    return far
+
+
+@part
 def _offer_singly(offer: Vector, lins: Cube, quote: Vector, terms: Terms, reference: Vector, work: Matrix) -> None:
     size = len(reference)
     plan, column, place = offer[PLAN : PLAN + size], work[size], PLAN + size
@@ -95,11 +107,18 @@ def make_offers(
     size, each = len(reference), int(len(quotes) > 1)
     for first in range(0, len(rows), lanes.LANES):
         count, place = min(lanes.LANES, len(rows) - first), PLAN + size
-        for lane in range(count):
-            row = rows[first + lane]
-            _load(block, lane, quotes[each * (first + lane)], models[row], about[row], plans[row], terms)
-            block[lanes.SCALARS, lanes.W_MOVE, lane] = terms["w_move"] * move_factor[row]
-        lanes.solve(block, terms, reference, count)
+        # A member that is to linearise does so about its answer to the quote, which spares the coalition a round.
+        for refining in (True, False):
+            for lane in range(count):
+                row = rows[first + lane]
+                _load(block, lane, quotes[each * (first + lane)], models[row], about[row], plans[row], terms)
+                block[lanes.SCALARS, lanes.W_MOVE, lane] = terms["w_move"] * move_factor[row]
+            lanes.solve(block, terms, reference, count)
+            refined = False
+            for lane in range(count if refining else 0):
+                refined |= _refine(block, lane, quotes[each * (first + lane)], plans[rows[first + lane]])
+            if not refined:
+                break
         for i in range(size if offers.shape[1] > place else 0):
             lanes.sensitivity(block, i, size, count)
             for j in range(i, size):

@@ -30,16 +30,19 @@ class _Actor:
 
 
 class Actors:
-    def __init__(self, order: dict[str, Any]) -> None:
-        self._address, self._scratch = order["address"], Path(order["scratch"])
+    def __init__(self, scratch: Path) -> None:
+        self._address, self._scratch = "", scratch
         self.ip, self.cores = "", 0
         self._ray: Any = None
         self._nodes: dict[str, float] = {}  # cores of each node that has this release
         self._actors: dict[tuple[str, int], _Actor] = {}
         self._shunned: dict[str, float] = {}
 
-    def open(self) -> None:
+    def warm_up(self) -> None:
         os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_UV_RUN_RUNTIME_ENV="0")
+
+    def open(self, order: dict[str, Any]) -> None:
+        self._address = order["address"] or ""
         ray = self._ray = self._join() if self._address else self._start_own()
         self.ip, self._own_node = ray.util.get_node_ip_address(), ray.get_runtime_context().get_node_id()
         nodes = [node for node in ray.nodes() if node["Alive"]]

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import importlib
 import os
 import signal
 import threading
@@ -12,19 +13,19 @@ from troughfleet.launch.runtimes.keeper_line import Death
 
 
 class Forks:
-    def __init__(self, order: dict[str, Any], line_fd: int) -> None:
-        self.ip, self.cores = order["ip"], 0
-        self._line_fd, self._preload = line_fd, order["preload"]
+    def __init__(self, line_fd: int) -> None:
+        self.ip, self.cores, self._line_fd = "", 0, line_fd
         self._children: dict[int, tuple[str, int]] = {}
         # Nothing is ever written to this pipe. When the keeper dies, the children read its end.
         self._lifeline, self._held_end = os.pipe()
 
-    def open(self) -> None:
-        import troughfleet.launch.runtimes.roles  # noqa: F401
+    def warm_up(self) -> None:
+        importlib.import_module("troughfleet.launch.runtimes.roles")
 
-        for module in self._preload:
-            __import__(module)
-        gc.collect()
+    def open(self, order: dict[str, Any]) -> None:
+        self.ip = order["ip"]
+        for module in order["preload"]:
+            importlib.import_module(module)
         gc.freeze()  # or the collector's marks would copy the shared pages into every child
 
     def start(self, name: str, life: int, task: dict[str, Any]) -> None:

@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any, NoReturn, Protocol
 
 from troughfleet.launch.folder import mark_abandoned
+from troughfleet.launch.runtimes.actors import Actors
+from troughfleet.launch.runtimes.forks import Forks
 from troughfleet.launch.runtimes.keeper_line import Death
 from troughfleet.protocols import wire
 from troughfleet.protocols.errors import InputError
@@ -26,66 +28,63 @@ class Crew(Protocol):
     ip: str  # at which the fleet reaches this machine
     cores: int  # of the whole cluster; 0 if it is this machine
 
-    def open(self) -> None: ...
+    def warm_up(self) -> None: ...
+    def open(self, order: dict[str, Any]) -> None: ...
     def start(self, name: str, life: int, task: dict[str, Any]) -> None: ...
     def kill(self, name: str, life: int) -> None: ...
     def deaths(self) -> list[Death]: ...
     def close(self) -> None: ...
 
 
-def main(line: Connection) -> None:
-    order = wire.unpack(line.recv_bytes())
-    crew = _crew(order, line)
+class Keeper:
+    def __init__(self, runtime: str, line: Connection, launcher: int, scratch: str) -> None:
+        self._line, self._launcher, self._scratch, self._order = line, launcher, scratch, dict[str, Any]()
+        self._crew: Crew = Actors(Path(scratch)) if runtime == "ray" else Forks(line.fileno())
 
-    def leave(abandoned: bool) -> NoReturn:
+    def run(self) -> NoReturn:
+        # By signals, because compiling the kernels or starting Ray can take a minute.
+        signal.signal(signal.SIGTERM, lambda *_: self._leave(abandoned=False))
+        signal.signal(signal.SIGALRM, lambda *_: os.getppid() != self._launcher and self._leave(abandoned=True))
+        signal.setitimer(signal.ITIMER_REAL, WATCH_S, WATCH_S)
+        try:
+            self._crew.warm_up()
+            self._open()
+            while True:
+                self._keep()
+        except (EOFError, ConnectionError):
+            self._leave(abandoned=True)
+
+    def _open(self) -> None:
+        self._order = wire.unpack(self._line.recv_bytes())
+        try:
+            self._crew.open(self._order)
+            self._line.send_bytes(wire.pack({"kind": "ready", "ip": self._crew.ip, "cores": self._crew.cores}))
+        except InputError as error:
+            self._line.send_bytes(wire.pack({"kind": "refused", "reason": str(error)}))
+
+    def _keep(self) -> None:
+        if self._line.poll(POLL_S):
+            request = wire.unpack(self._line.recv_bytes())
+            for name, life, task in request["start"]:
+                self._crew.start(name, life, task)
+            for name, life in request["kill"]:
+                self._crew.kill(name, life)
+        if deaths := self._crew.deaths():
+            self._line.send_bytes(wire.pack({"kind": "deaths", "deaths": deaths}))
+
+    def _leave(self, abandoned: bool) -> NoReturn:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         signal.signal(signal.SIGALRM, signal.SIG_IGN)
         try:
-            if abandoned:
-                with contextlib.suppress(OSError):
-                    mark_abandoned(Path(order["folder"]))
-            crew.close()
+            with contextlib.suppress(OSError, EOFError):
+                if abandoned:
+                    mark_abandoned(Path((self._order or wire.unpack(self._line.recv_bytes()))["folder"]))
+            self._crew.close()
         finally:
-            if order["scratch"]:
-                shutil.rmtree(order["scratch"], ignore_errors=True)
+            if self._scratch:
+                shutil.rmtree(self._scratch, ignore_errors=True)
             os._exit(0)
-
-    # By signals, because compiling the kernels or starting Ray can take a minute.
-    signal.signal(signal.SIGTERM, lambda *_: leave(False))
-    signal.signal(signal.SIGALRM, lambda *_: os.getppid() != order["launcher"] and leave(True))
-    signal.setitimer(signal.ITIMER_REAL, WATCH_S, WATCH_S)
-    try:
-        _keep(crew, line)
-    except (EOFError, ConnectionError):
-        leave(True)
-
-
-def _crew(order: dict[str, Any], line: Connection) -> Crew:
-    if order["runtime"] == "ray":
-        from troughfleet.launch.runtimes.actors import Actors
-
-        return Actors(order)
-    from troughfleet.launch.runtimes.forks import Forks
-
-    return Forks(order, line.fileno())
-
-
-def _keep(crew: Crew, line: Connection) -> None:
-    try:
-        crew.open()
-        line.send_bytes(wire.pack({"kind": "ready", "ip": crew.ip, "cores": crew.cores}))
-    except InputError as error:
-        line.send_bytes(wire.pack({"kind": "refused", "reason": str(error)}))
-    while True:
-        if line.poll(POLL_S):
-            request = wire.unpack(line.recv_bytes())
-            for name, life, task in request["start"]:
-                crew.start(name, life, task)
-            for name, life in request["kill"]:
-                crew.kill(name, life)
-        if deaths := crew.deaths():
-            line.send_bytes(wire.pack({"kind": "deaths", "deaths": deaths}))
 
 
 if __name__ == "__main__":
-    main(Connection(int(sys.argv[1])))
+    Keeper(sys.argv[1], Connection(int(sys.argv[2])), int(sys.argv[3]), sys.argv[4]).run()

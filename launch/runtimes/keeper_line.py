@@ -8,34 +8,67 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 from troughfleet.protocols import wire
 from troughfleet.protocols.errors import RunError
 
 Death: TypeAlias = tuple[str, int, str]  # name, life, and how it ended
+KEEPER = "troughfleet.launch.runtimes.keeper"
 CLOSE_S = 8.0
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Has glibc keep freed blocks for the next step, and not fetch them from the system anew.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 
 
 class KeeperLine:
-    def __init__(self, order: dict[str, Any]) -> None:
+    _spare: ClassVar["KeeperLine | None"] = None
+
+    def __init__(self, runtime: str) -> None:
         # Ray puts sockets into its folder, and their paths may have 107 characters.
         short = None if len(tempfile.gettempdir()) <= 24 else "/tmp"
-        self._scratch = tempfile.mkdtemp(prefix="tf-", dir=short) if order["runtime"] == "ray" else ""
+        self._scratch = tempfile.mkdtemp(prefix="tf-", dir=short) if runtime == "ray" else ""
         ours, theirs = socket.socketpair()
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-m", "troughfleet.launch.runtimes.keeper", str(theirs.fileno())],
+                [
+                    sys.executable,
+                    "-P",
+                    "-u",
+                    "-m",
+                    KEEPER,
+                    runtime,
+                    str(theirs.fileno()),
+                    str(os.getpid()),
+                    self._scratch,
+                ],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD,
+                env=KEEP_MEMORY | dict(os.environ) | ONE_THREAD,
                 start_new_session=True,  # Ctrl-C reaches the launcher alone
             )
         self._line = Connection(ours.detach())
-        self._send(order | {"launcher": os.getpid(), "scratch": self._scratch})
+
+    @classmethod
+    @contextlib.contextmanager
+    def early(cls, runtime: str) -> Iterator[None]:
+        """Have the next run's keeper load the kernels while this process checks the input. It starts nobody yet."""
+        cls._spare = cls(runtime) if runtime == "processes" else None
+        try:
+            yield
+        finally:
+            if cls._spare:
+                cls._spare.close()
+                cls._spare = None
+
+    @classmethod
+    def open(cls, runtime: str, order: dict[str, Any]) -> "KeeperLine":
+        keeper, cls._spare = cls._spare or cls(runtime), None
+        with contextlib.suppress(RunError):  # the first wait for news will say so
+            keeper._send(order)
+        return keeper
 
     def request(
         self, start: Sequence[tuple[str, int, dict[str, Any]]] = (), kill: Sequence[tuple[str, int]] = ()

@@ -37,13 +37,12 @@ class Launcher:
     def run(self) -> None:
         scenario = self._brief.scenario
         order = {
-            "runtime": "processes" if self._by_hand else self._fleet.runtime,
             "address": self._fleet.address,
             "ip": self._by_hand.ip if self._by_hand else "127.0.0.1",
             "folder": str(self._recorder.path),
             "preload": ["troughfleet.agents.mpc.reference"] if scenario.control.solver == "casadi" else [],
         }
-        self._keeper = KeeperLine(order)
+        self._keeper = KeeperLine.open("processes" if self._by_hand else self._fleet.runtime, order)
         try:
             ip = self._await_keeper()
             with Endpoint(LAUNCHER, self._keys[LAUNCHER], frame_limit(scenario.field.loops), ip) as self._endpoint:
