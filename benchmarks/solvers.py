@@ -20,8 +20,8 @@ from troughfleet.protocols.arrays import Matrix, Vector
 class Race(CasadiSolver):
     """IPOPT closes the loop. It is built before the clock starts, and warm-started from its own last answer."""
 
+    compare: bool
     ipopt_s: list[float] = field(default_factory=list)
-    compiled_s: list[float] = field(default_factory=list)
     gaps_l_s: list[float] = field(default_factory=list)  # the greatest difference of a first move
     j_local: float = 0.0
     failures: int = 0
@@ -33,16 +33,14 @@ class Race(CasadiSolver):
         self._program(problem, len(group.models), common=False)
         own, started = copy.deepcopy(group), time.perf_counter()
         plans, price = super().together(problem, group)
-        between = time.perf_counter()
-        compiled, _ = CompiledSolver().together(problem, own)
-        self.compiled_s.append(time.perf_counter() - between)
-        self.ipopt_s.append(between - started)
-        self.gaps_l_s.append(float(np.abs(plans - compiled)[:, 0].max()))
+        self.ipopt_s.append(time.perf_counter() - started)
+        if self.compare:
+            self.gaps_l_s.append(float(np.abs(plans - CompiledSolver().together(problem, own)[0])[:, 0].max()))
         return plans, price
 
 
-def race(settings: dict[str, Any]) -> Race:
-    solver = Race()
+def race(settings: dict[str, Any], compare: bool = True) -> Race:
+    solver = Race(compare)
     central = {"control.controller": "centralized", "control.solver": "casadi"}
     with mock.patch.object(assembly, "make_solver", return_value=solver), inline(settings | central) as done:
         solver.j_local, solver.failures = done.scores["j_local"], done.summary["events"].get("solve_failed", 0)

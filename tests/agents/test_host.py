@@ -1,0 +1,44 @@
+import dataclasses
+
+import numpy as np
+
+from troughfleet.agents.host import Host
+from troughfleet.agents.interface import Decision
+from troughfleet.launch import Scenario
+from troughfleet.launch.assembly import make_world
+from troughfleet.launch.brief import prepare
+from troughfleet.launch.runtimes.inline import InlineFleet
+from troughfleet.plantsim.plant import Plant
+from troughfleet.plantsim.timeline import common_tick_s
+from troughfleet.protocols.network import Network
+from troughfleet.protocols.roster import Member
+
+
+class Layer:
+    kinds = ()
+
+    def __init__(self, period_s, name):
+        self.period_s, self.name, self.calls = period_s, name, []
+
+    def step(self, seen, inbox):
+        if seen.phase == "start":
+            self.calls.append((seen.time_s, len(seen.samples.get("flow_m3_s", ()))))
+        return Decision(record={self.name: np.full(2, seen.time_s)})
+
+    def save(self):
+        return {}
+
+    def restore(self, saved):
+        pass
+
+
+def test_layers_with_their_own_periods_share_one_clock_and_add_their_columns():
+    brief = prepare(Scenario.load(settings={"field.loops": 2, "time.end": "08:32", "control.identify": "none"}), print)
+    layers, member, records = [Layer(5.0, "fast"), Layer(60.0, "slow")], Member("host", 0, 2), []
+    world = make_world(brief)
+    world.timeline = dataclasses.replace(world.timeline, tick_s=common_tick_s([5.0, 30.0, 60.0], 0.5))
+    host = Host(member, layers, Network(member.loops, brief.graph, brief.scenario.network, 0, 0.0), 5.0)
+    Plant(world, InlineFleet([host], 2, records.append)).run()
+    assert layers[0].calls == [(0, 0)] + [(time_s, 10) for time_s in range(5, 120, 5)]
+    assert layers[1].calls == [(0, 0), (60, 120)]
+    assert [(record["loops"]["fast"][0], record["loops"]["slow"][0]) for record in records] == [(0, 0), (30, 0), (60, 60), (90, 60)]

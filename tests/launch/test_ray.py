@@ -1,0 +1,106 @@
+"""Every Ray here runs in network namespaces of the test's own."""
+
+import contextlib
+import os
+import secrets
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+import pytest
+from namespaces import machines
+from support import CLOUDY, Started, assert_same_flows, assert_within_limits, cli, column, flags, inline, wait_for
+
+from troughfleet.launch import load_run
+
+RAY = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--num-cpus=1", "--object-store-memory=80000000"]
+ACTORS = "import ray; ray.init('auto'); print(sum(a['State'] != 'DEAD' for a in ray._private.state.actors().values()))"
+
+
+@pytest.fixture
+def alone():
+    """A machine with loopback alone and an empty temporary folder. A run must leave both as they were."""
+    with machines(1) as (machine,), tempfile.TemporaryDirectory(dir="/tmp") as scratch:
+        yield {"prefix": machine.prefix, "env": os.environ | {"TMPDIR": scratch}}
+        wait_for(lambda: not machine.pids() and not any(Path(scratch).iterdir()), 10)
+        assert machine.unroutable() == 0
+        machine.run(sys.executable, "-c", "import socket; socket.create_connection(('192.0.2.1', 80))")
+        assert machine.unroutable() > 0, "the count would have shown an attempt"
+
+
+@pytest.mark.parametrize(("loops", "hosts", "processes"), [(10, "per-loop", 12), (808, 2, 4)])
+def test_a_local_ray_gives_the_same_flows(tmp_path, alone, loops, hosts, processes):
+    settings = CLOUDY | {"field.loops": loops, "fleet.hosts": hosts}
+    done = cli("run", "--runtime", "ray", *flags(settings), "--out", tmp_path / "ray", **alone)
+    assert done.returncode == 0, done.stderr
+    assert_same_flows(load_run(tmp_path / "ray"), inline(tmp_path / "inline", settings))
+    assert len({process["pid"] for process in load_run(tmp_path / "ray").summary["processes"]}) == processes
+
+
+def test_a_hung_actor_is_replaced_and_a_killed_launcher_leaves_nothing(tmp_path, alone):
+    settings = {"field.loops": 10, "fleet.timeout_s": 3, "time.start": "00:00", "time.end": "24:00"}
+    with Started("run", "--runtime", "ray", *flags(settings), out=tmp_path, **alone) as started:
+        hung = started.reach(2).member("host:0-9")["pid"]
+        os.kill(hung, signal.SIGSTOP)
+        wait_for(lambda: "rejoined" in started.summary()["events"], 60)
+        wait_for(lambda: not psutil.pid_exists(hung), 20)
+        started.reach(2).process.kill()
+        started.assert_nothing_left()
+    assert "launcher died" in load_run(tmp_path).summary["reason"]
+
+
+@contextlib.contextmanager
+def cluster():
+    with contextlib.ExitStack() as stack:
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+        (home / "ray_bootstrap_config.yaml").write_text("{}")
+        env = os.environ | {"HOME": str(home), "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16)}
+        env |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/", "RAY_TMPDIR": str(home)}
+        daemons = []
+        stack.callback(lambda: [daemon.wait(30) for daemon in daemons])
+        nodes = stack.enter_context(machines(4))
+        address = f"{nodes[0].ip}:6379"
+
+        def start(node, more_env=()):
+            role = ["--head", "--include-dashboard=false"] if node is nodes[0] else [f"--address={address}"]
+            log = home / f"{node.name}.log"
+            with log.open("w") as file:
+                command = [*node.prefix, *RAY, *role, f"--node-ip-address={node.ip}"]
+                more = {"PYTHONUNBUFFERED": "1"} | dict(more_env)
+                daemons.append(subprocess.Popen(command, env=env | more, stdout=file, stderr=file, cwd=home))
+            wait_for(lambda: "Ray runtime started" in log.read_text() or daemons[-1].poll() is not None)
+            assert daemons[-1].poll() is None, log.read_text()
+
+        yield nodes, start, ["run", "--runtime", "ray", "--address", address], {"prefix": nodes[0].prefix, "env": env}
+
+
+@pytest.mark.timeout(600)
+def test_three_nodes_share_the_field_and_the_day_survives_the_death_of_one(tmp_path):
+    with cluster() as (nodes, start, command, head):
+        for node in nodes[:3]:
+            start(node)
+        with Started(*command, "--loops", 808, out=tmp_path / "run", **head) as started:
+            hosts = [process for process in started.reach(100).summary()["processes"] if process["role"] == "host"]
+            assert sorted(host["address"].split(":")[1] for host in hosts) == [f"//{node.ip}" for node in nodes[:3]]
+            nodes[2].power_off()
+            assert started.finish(400) == 0, started.stderr
+        wait_for(lambda: nodes[0].run(sys.executable, "-c", ACTORS, env=head["env"]).stdout.strip() == "0", 30)
+
+        other = tmp_path / "site" / "troughfleet-0.0.1.dist-info"
+        other.mkdir(parents=True)
+        (other / "METADATA").write_text("Metadata-Version: 2.1\nName: troughfleet\nVersion: 0.0.1\n")
+        start(nodes[3], {"PYTHONPATH": str(other.parent)})
+        refused = cli(*command, "--out", tmp_path / "refused", **head)
+        assert (refused.returncode, f"({nodes[3].ip}) has troughfleet 0.0.1" in refused.stderr) == (2, True), refused.stderr
+    done = load_run(tmp_path / "run")
+    assert_within_limits(done)
+    assert "offline" in column(done, "mode") and set(column(done, "mode")[-1]) == {"normal"}
+    assert not any(nodes[2].ip in process["address"] for process in done.summary["processes"])
+
+
+def test_a_cluster_that_is_not_there_is_bad_input(tmp_path, alone):
+    done = cli("run", "--runtime", "ray", "--address", "127.0.0.1:6399", "--out", tmp_path, **alone)
+    assert (done.returncode, "cannot be joined" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])

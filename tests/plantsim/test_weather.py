@@ -1,0 +1,107 @@
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+from support import WEATHER, needs_weather
+
+from troughfleet.plantsim.settings import TimeSettings, WeatherSettings
+from troughfleet.plantsim.weather.clear import clear_sky, with_site
+from troughfleet.plantsim.weather.measured import read_day
+from troughfleet.protocols.errors import InputError
+
+TIMES = pd.date_range("2021-03-14 06:00", "2021-03-14 18:00", freq="10min")
+DNI = 400.5 + np.arange(len(TIMES))
+LAYOUTS = {
+    "plain": ("time,dni_w_m2,t_ambient_c", "{t:%Y-%m-%d %H:%M},{dni},21"),
+    "offset": ("Timestamp,Air Temperature,DNI (W/m²)", "{t:%Y-%m-%dT%H:%M:%S}-08:00,21,{dni}"),
+    "spreadsheet": ("Station 4\n\nDate;Time;DNI;Temp\n;;W/m2;°C", "{t:%d.%m.%Y};{t:%H:%M};{comma};21,0"),
+    "american": ("time\tdni\ttamb", "{t:%m/%d/%Y %I:%M %p}\t{dni}\t21"),
+    "midc": (",Year,DOY,MST,Direct Normal [W/m^2],Logger Temp [deg C],Dry Bulb Temp [deg C]", "0,2021,73,{t:%H%M},{dni},40,21"),
+    "sam": (
+        "Source,Time Zone,Local Time Zone,DNI Units\nNSRDB,0,-7,w/m2\nYear,Month,Day,Hour,Minute,Clearsky DNI,DNI,Temperature",
+        "{utc:%Y,%m,%d,%H,%M},999,{dni},21",
+    ),
+}
+
+
+def write(folder, layout="plain", dni=DNI, encoding="utf-8"):
+    header, row = LAYOUTS[layout]
+    values = zip(TIMES, dni, strict=True)
+    rows = [row.format(t=t, utc=t + pd.Timedelta(hours=7), dni=w, comma=str(w).replace(".", ",")) for t, w in values]
+    (folder / "day.csv").write_text("\n".join([header, *rows]) + "\n", encoding, newline="\r\n")
+    return folder / "day.csv"
+
+
+def read(path, **settings):
+    warnings = []
+    return *read_day(WeatherSettings(file=str(path), **settings), TimeSettings(), warnings.append), warnings
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_day(tmp_path, layout, encoding):
+    series, day, _ = read(write(tmp_path, layout, encoding=encoding))
+    assert day == "2021-03-14"
+    assert series.day_s.tolist() == list(range(6 * 3600, 18 * 3600 + 1, 600))
+    assert series.dni_w_m2.tolist() == DNI.tolist()
+    assert set(series.t_ambient_c) == {21}
+
+
+def test_a_missing_value_is_a_gap_and_not_darkness(tmp_path):
+    series, _, warnings = read(write(tmp_path, dni=np.where(TIMES.strftime("%H:%M") == "12:00", -7999, DNI)))
+    assert np.interp(12 * 3600, series.day_s, series.dni_w_m2) == DNI[36]
+    assert "1 short gaps" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("dni", "settings", "message"),
+    [
+        (np.where(TIMES.hour == 12, -7999, DNI), {}, "no DNI on 2021-03-14 from 11:50 to 13:00"),
+        (DNI / 1000, {}, "looks like kW/m2"),
+        (DNI, {"day": "2021-03-15"}, "no data for 2021-03-15. It has 2021-03-14"),
+        (DNI, {"columns": {"dni": "beam"}}, "no column 'beam'"),
+    ],
+)
+def test_a_day_that_cannot_be_used_is_refused(tmp_path, dni, settings, message):
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path, dni=dni), **settings)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "no header"),
+        (b"\x89PNG\0\0", "not a text file"),
+        (b"time,ghi\n2021-03-14 08:00,5\n", "no column of direct normal"),
+        (b"time,dni\n", "no rows"),
+        (b"time,dni\n2021-03-14 08:00,5\n2021-03-14 noon,5\n", "line 3"),
+        (b"time,dni\n03/04/2021 08:00,5\n", "day or the month first"),
+        (b"time,dni\n2021-03-14T08:00Z,5\n", "utc_offset_h"),
+    ],
+)
+def test_a_file_that_cannot_be_read_is_refused(tmp_path, content, message):
+    (tmp_path / "day.csv").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "day.csv")
+
+
+def test_clear_sky_is_centred_on_solar_noon():
+    series = clear_sky(with_site(WeatherSettings(latitude=36.0, longitude=-115.0, day="2021-06-13")))
+    # The equation of time is 0 on that day, and the site is 5° east of its zone's meridian.
+    assert np.average(series.day_s, weights=series.dni_w_m2) == pytest.approx(12 * 3600 - 5 * 240, abs=60)
+
+
+@needs_weather
+@pytest.mark.parametrize(
+    ("name", "reader", "dni"),
+    [
+        ("las-vegas-2017-09-23.csv", lambda path: pvlib.iotools.read_midc(path, raw_data=True), "Direct Normal [W/m^2]"),
+        ("midc_raw_20181018.txt", lambda path: pvlib.iotools.read_midc(path, raw_data=True), "Direct Normal [W/m^2]"),
+        ("test_read_psm4.csv", lambda path: pvlib.iotools.read_nsrdb_psm4(path)[0], "dni"),
+    ],
+)
+def test_measured_files_read_as_pvlib_reads_them(name, reader, dni):
+    series, day, _ = read(WEATHER / name)
+    expected = reader(WEATHER / name)[dni].loc[day].between_time("08:30", "15:30").clip(lower=0)
+    day_s = expected.index.hour * 3600 + expected.index.minute * 60
+    assert np.interp(day_s, series.day_s, series.dni_w_m2) == pytest.approx(expected.to_numpy())

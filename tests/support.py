@@ -1,0 +1,118 @@
+"""What the tests share: short scenarios, the command as a real process, and checks of a run's tables."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from troughfleet.launch import run
+
+ROOT = Path(__file__).parents[1]
+WEATHER = ROOT.parent / "shared" / "data" / "weather"
+COMMAND = [sys.executable, "-m", "troughfleet.launch"]
+CLOUDY = {"field.loops": 10, "time.start": "10:00", "time.end": "10:30"}
+needs_weather = pytest.mark.skipif(not WEATHER.is_dir(), reason="the measured weather is not part of the project")
+
+
+def inline(out, settings=(), base=CLOUDY):
+    return run(out=out, overwrite=True, settings=base | {"fleet.runtime": "inline"} | dict(settings))
+
+
+def flags(settings):
+    return [part for key, value in settings.items() for part in ("--set", f"{key}={value}")]
+
+
+def cli(*arguments, cwd=None, prefix=(), env=None):
+    command = [*prefix, *COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=280, cwd=cwd, env=env)
+
+
+def column(done, name):
+    """A row for each step, and a column for each loop."""
+    return done.loops[name].to_numpy().reshape(-1, done.summary["loops"])
+
+
+def assert_within_limits(done):
+    requests, valve = column(done, "flow_request_m3_s"), done.scenario.field.loop
+    assert len(requests) == done.summary["steps_planned"]
+    assert (requests.sum(axis=1) <= done.field["flow_limit_m3_s"]).all()
+    shut = (requests == 0) & (column(done, "mode") == "offline")
+    assert (shut | (requests >= valve.flow_min_m3_s) & (requests <= valve.flow_max_m3_s)).all()
+
+
+def assert_same_flows(one, other):
+    np.testing.assert_allclose(column(one, "flow_m3_s"), column(other, "flow_m3_s"), rtol=0, atol=1e-9)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def alive(processes):
+    def lives(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return [process for process in processes if lives(process)]
+
+
+class Started:
+    """The command in the background. On leaving, it and all that it was seen to start are ended."""
+
+    def __init__(self, *arguments, out=None, prefix=(), env=None):
+        command = [*prefix, *COMMAND, *map(str, arguments), *(["--out", str(out)] if out else [])]
+        self.out, self.seen = out, set()
+        self.process = psutil.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=env, start_new_session=True
+        )
+
+    def summary(self):
+        file = self.out / "summary.json"
+        return json.loads(file.read_text()) if file.exists() else {"steps": 0, "processes": []}
+
+    def reach(self, steps=1):
+        wait_for(lambda: self.summary()["steps"] >= steps or self.process.poll() is not None, 240)
+        assert self.process.poll() is None, self.process.communicate(timeout=10)
+        self.seen.update(self.process.children(recursive=True))
+        return self
+
+    def member(self, name):
+        return next(process for process in self.summary()["processes"] if process["name"] == name)
+
+    def signal(self, name, number):
+        os.kill(self.member(name)["pid"], number)
+
+    def finish(self, seconds=240):
+        self.stdout, self.stderr = self.process.communicate(timeout=seconds)
+        return self.process.returncode
+
+    def assert_nothing_left(self):
+        wait_for(lambda: not alive(self.seen), 10)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            self.seen.update(self.process.children(recursive=True))
+        for process in alive([self.process, *self.seen]):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.process.communicate(timeout=30)
