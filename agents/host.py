@@ -96,7 +96,7 @@ class Host:
         batch.route[:, STEP], batch.route[:, ROUND] = frame["step"], frame["round"]
         if np.isfinite(batch.values).all():
             return batch
-        finite = np.isfinite(batch.values).all(axis=1)
+        finite = np.asarray(np.isfinite(batch.values).all(axis=1))
         text = f"A {batch.kind.name} message held a number that is not finite, and was not sent"
         self._events += [event("bad_message", text, sender) for sender in np.unique(batch.sender[~finite])]
         return batch.take(finite)

@@ -85,7 +85,7 @@ class TradingAgents:
         self._given, self._received, self._trend = saved["books"].copy()
 
     def _sum(self, by_link: Vector) -> Vector:
-        return np.bincount(self._row, by_link, len(self._degree))
+        return np.bincount(self._row, by_link, len(self._degree)).astype(float, copy=False)
 
     def _links(self, batch: Batch) -> Indices:
         return np.searchsorted(

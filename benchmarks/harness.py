@@ -30,7 +30,7 @@ def cost(settings: dict[str, Any]) -> float:
 
 
 def command(*arguments: str, watch_memory: bool = False) -> dict[str, Any]:
-    """The summary of `troughfleet run`, with the whole command's `command_s` and the peak of its processes' `memory_gb`."""
+    """The summary of `troughfleet run`, with the whole `command_s` and its processes' peak `memory_gb`."""
     with tempfile.TemporaryDirectory() as folder:
         started, peak = time.perf_counter(), 0
         process = psutil.Popen([*COMMAND, "run", "--out", folder, *arguments], stdout=subprocess.DEVNULL)

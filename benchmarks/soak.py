@@ -53,7 +53,12 @@ def day(seed: int, kills: int) -> list[object]:
         }
     if found := [fault for fault, happened in faults.items() if happened]:
         raise SystemExit(f"Seed {seed}: {', '.join(found)}")
-    return [seed, killed, done.summary["events"].get("rejoined", 0), f"{done.scores['j_local'] / cost({'seed': seed}) - 1:+.2%}"]
+    return [
+        seed,
+        killed,
+        done.summary["events"].get("rejoined", 0),
+        f"{done.scores['j_local'] / cost({'seed': seed}) - 1:+.2%}",
+    ]
 
 
 def days(left: int):
@@ -64,4 +69,6 @@ def days(left: int):
 
 
 if __name__ == "__main__":
-    table(["Seed", "Kills", "Rejoined", "J_l over the undisturbed day"], days(int(sys.argv[1]) if sys.argv[1:] else 100))
+    table(
+        ["Seed", "Kills", "Rejoined", "J_l over the undisturbed day"], days(int(sys.argv[1]) if sys.argv[1:] else 100)
+    )

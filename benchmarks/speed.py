@@ -29,7 +29,9 @@ def day(weather: list[str]) -> None:
 def network(weather: list[str]) -> None:
     faults = ["--set", "network.topology=grid", "--set", "network.loss=0.01", "--set", "network.delay_s=0.02"]
     ideal_s, faulty_s = (command("--loops", str(LOOPS), *weather, *more)["command_s"] for more in ([], faults))
-    print(f"Ideal network {ideal_s:.1f} s, grid with 1% loss and 20 ms {faulty_s:.1f} s, ratio {faulty_s / ideal_s:.2f}")
+    print(
+        f"Ideal network {ideal_s:.1f} s, grid with 1% loss and 20 ms {faulty_s:.1f} s, ratio {faulty_s / ideal_s:.2f}"
+    )
 
 
 def ray(weather: list[str]) -> None:

@@ -119,6 +119,7 @@ def _graph(scenario: Scenario, warn: Warn) -> Graph:
     if len(parts) > 1:
         more = f"; and {len(parts) - NAMED_PARTS} more" if len(parts) > NAMED_PARTS else ""
         warn(
-            f"The graph {name} is disconnected. No message passes between its {len(parts)} parts: {'; '.join(parts[:NAMED_PARTS])}{more}."
+            f"The graph {name} is disconnected. No message passes between its {len(parts)} parts: "
+            f"{'; '.join(parts[:NAMED_PARTS])}{more}."
         )
     return graph

@@ -50,7 +50,8 @@ def _physics(scenario: Scenario) -> Iterator[str]:
     if field.flow_per_loop_m3_s < loop.flow_min_m3_s:
         yield (
             f"The pump's limit ({field.flow_limit_m3_s:g} m3/s) is below {field.loops} loops at their minimum flow "
-            f"({field.loops * loop.flow_min_m3_s:g} m3/s). Raise field.flow_per_loop_m3_s to at least {loop.flow_min_m3_s:g}."
+            f"({field.loops * loop.flow_min_m3_s:g} m3/s). "
+            f"Raise field.flow_per_loop_m3_s to at least {loop.flow_min_m3_s:g}."
         )
     references = control.reference_c.values() if isinstance(control.reference_c, dict) else [control.reference_c]
     if outside := [t_c for t_c in references if not loop.t_min_c <= t_c <= loop.t_max_c]:
@@ -70,7 +71,7 @@ def _physics(scenario: Scenario) -> Iterator[str]:
         lanes = math.hypot(*(2 * positions_m(field).max(axis=0))) / clouds.width_m + 1 if clouds.width_m else 5
         passing_m = scenario.weather.wind_m_s * (seconds_of_day(clouds.end) - seconds_of_day(clouds.start))
         if lanes * (passing_m * clouds.cover / (clouds.length_m * (1 - clouds.edge)) + 1) > MOST_SHADOWS:
-            yield f"weather.clouds gives more than the limit of {MOST_SHADOWS:,} shadows. Raise its length_m or width_m."
+            yield f"weather.clouds passes the limit of {MOST_SHADOWS:,} shadows. Raise its length_m or width_m."
 
 
 def _clock(scenario: Scenario) -> Iterator[str]:
@@ -82,7 +83,7 @@ def _clock(scenario: Scenario) -> Iterator[str]:
         yield f"A control step has {samples:.0f} samples, and the limit for this field is {most}. Raise field.step_s."
     day_s = seconds_of_day(scenario.time.end) - seconds_of_day(scenario.time.start)
     if (steps := (day_s + scenario.control.identification.cooldown_s) / period_s) > MOST_STEPS:
-        yield f"The run has {steps:,.0f} steps, and the limit is {MOST_STEPS:,}. Raise control.period_s or shorten time."
+        yield f"The run has {steps:,.0f} steps, and the limit is {MOST_STEPS:,}. Raise control.period_s."
 
 
 def _named_loops(scenario: Scenario) -> Iterator[str]:
@@ -98,7 +99,7 @@ def _named_loops(scenario: Scenario) -> Iterator[str]:
 def _fleet(scenario: Scenario) -> Iterator[str]:
     fleet = scenario.fleet
     if fleet.hosts == "per-loop" and scenario.field.loops > MOST_HOSTS:
-        yield f"fleet.hosts = per-loop needs {scenario.field.loops:,} processes, and the limit is {MOST_HOSTS}. Give a number."
+        yield f"per-loop needs {scenario.field.loops:,} hosts, and the limit is {MOST_HOSTS}. Lower fleet.hosts."
     if fleet.address is not None and fleet.runtime != "ray":
         yield f"fleet.address names a Ray cluster, but fleet.runtime is {fleet.runtime}. Add --runtime ray."
     if fleet.address is not None and not re.fullmatch(r"auto|[\w.-]+:\d{1,5}", fleet.address):

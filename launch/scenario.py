@@ -64,7 +64,7 @@ class Scenario(Section):
         else:
             raise InputError(f"{source} is neither a file nor a shipped scenario. Shipped: {', '.join(shipped)}.")
         try:
-            data = {"name": path.stem} | tomllib.loads(origin.text)
+            data: dict[str, Any] = {"name": path.stem} | tomllib.loads(origin.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"{path} is not valid TOML: {error}.") from None
         if type(data.get("format")) is int and data["format"] > FORMAT:

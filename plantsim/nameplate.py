@@ -19,7 +19,7 @@ Nameplate: TypeAlias = Any  # a NAMEPLATE record
 
 
 def nameplate(loop: LoopSettings) -> Nameplate:
-    heat0, heat1, heat2 = np.polynomial.polynomial.polymul(DENSITY_KG_M3, SPECIFIC_HEAT_J_KG_K)
+    heat0, heat1, heat2 = np.polynomial.polynomial.polymul(DENSITY_KG_M3, SPECIFIC_HEAT_J_KG_K).tolist()
     volume_m3 = loop.section_m2 * loop.length_m
     return fill_record(
         NAMEPLATE, aperture_m2=loop.aperture_m2, volume_m3=volume_m3, heat0=heat0, heat1=heat1, heat2=heat2

@@ -158,7 +158,7 @@ class _Step:
         self._events += [event | {"time_s": time_s} for event in events]
 
     def add(self, answers: dict[str, Frame], exchanges: int, power_w: float, wall_s: float) -> None:
-        self._totals.update({"exchanges": exchanges, "power_w": power_w, "step_wall_s": wall_s})  # type: ignore[dict-item]
+        self._totals.update({"exchanges": exchanges, "power_w": power_w, "step_wall_s": wall_s})
         for answer in answers.values():
             self._totals.update(answer["totals"])
             for name, value in answer["peaks"].items():

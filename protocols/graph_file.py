@@ -14,7 +14,7 @@ from troughfleet.protocols.roster import as_ranges
 from troughfleet.protocols.text import read_text
 
 MOST_BYTES = 50_000_000
-_NODE = re.compile(r"(?:loop|n)?[ _-]?(\d{1,9})(?:\.0*)?|(supervisor|-1)", re.IGNORECASE)
+_NODE = re.compile(r"(?:(?:loop|n)[ _-]?)?(\d{1,9})(?:\.0*)?|(supervisor|-1)", re.IGNORECASE)
 Row = tuple[int, list[str]]  # a line's number, and the names of one node or of a link's two ends
 
 
@@ -31,8 +31,8 @@ def read_graph(path: Path, loops: int) -> Graph:
     if missing := as_ranges(set(range(loops)) - named):
         end = f"line {rows[-1][0]}" if rows else "line 1"
         raise InputError(
-            f"{path} ends at {end} without naming loops {', '.join(missing[:20])}. The field has loops 0 to {loops - 1}: "
-            "give each a link, or a line of its own if it has none."
+            f"{path} ends at {end} without naming loops {', '.join(missing[:20])}. "
+            f"The field has loops 0 to {loops - 1}: give each a link, or a line of its own if it has none."
         )
     return Graph(loops, np.array(sorted(edges), np.int64).reshape(-1, 2))
 
@@ -70,4 +70,4 @@ def _graphml_rows(path: Path, text: str) -> list[Row]:
         for name in re.findall(r"\b(?:id|source|target)\s*=\s*[\"']([^\"']*)", line):
             lines.setdefault(name, number)
     rows = [(lines.get(node, 1), [node]) for node in graph]
-    return sorted(rows + [(lines.get(a, 1), [a, b]) for a, b in graph.edges()])
+    return sorted(rows + [(max(lines.get(a, 1), lines.get(b, 1)), [a, b]) for a, b in graph.edges()])

@@ -42,7 +42,7 @@ class Endpoint:
         self._links: dict[str, zmq.Socket[bytes]] = {}
         self._used: set[str] = set()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._context.set(zmq.MAX_SOCKETS, min(self._context.get(zmq.SOCKET_LIMIT), 65_535) - 1)  # type: ignore[operator]
+        self._context.set(zmq.MAX_SOCKETS, min(self._context.get(zmq.SOCKET_LIMIT), 65_535) - 1)
         self._gate = self._socket(zmq.REP)
         self._gate.bind(_ZAP)
         self._inbox = self._socket(zmq.PULL)
@@ -153,6 +153,6 @@ class Endpoint:
         if len(message) > self.limit_bytes:
             raise FrameError("an oversized frame")
         frame = wire.decode(message.buffer)
-        if role_of(frame["sender"]) != message.get("User-Id"):  # type: ignore[arg-type]
+        if role_of(frame["sender"]) != message.get("User-Id"):
             raise FrameError("a sender with another role's key")
         return frame

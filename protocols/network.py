@@ -5,6 +5,7 @@ last arrival of the round or, if a message never comes, to the time at which it 
 """
 
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,11 @@ class Network:
         self._first, self._start_s = int(addresses[0]), start_s
         self._byte_s = 1 / settings.bandwidth_bytes_s if settings.bandwidth_bytes_s else 0.0
         self._routes = Routes(graph, settings.faults)
-        own = {"retry_s": settings.retry_s or 0.0, "seed": stream(seed, "network").integers(2**52), "day_s": 0.0}
+        own: dict[str, Any] = {
+            "retry_s": settings.retry_s or 0.0,
+            "seed": stream(seed, "network").integers(2**52),
+            "day_s": 0.0,
+        }
         self._faults = fill_record(transit.FAULTS, **dict(settings) | own)
         self._loads = np.zeros((17, 4), np.int64)
         self._counts = np.zeros(3, np.int64)

@@ -44,7 +44,7 @@ class Waits(Section):
     speed: float | None = Field(None, gt=0, le=1e6)
     """Simulated seconds for each second of the clock. Without it, time moves on when all commands are in."""
     timeout_s: float | None = Field(None, ge=0.2, le=86_400)
-    """Silence after which a process counts as hung. By default 10 s and 1 s for each 100 loops; 30 times that with CasADi."""
+    """Silence after which a process is hung. By default 10 s, plus 1 s for 100 loops; 30 times that with CasADi."""
     start_s: float = Field(300.0, ge=0.2, le=86_400)
     """How long the roles wait for each other at the start, and for a plant that has gone silent."""
     quorum: Fraction = 1.0
@@ -83,7 +83,7 @@ class NetworkSettings(Section):
     bandwidth_bytes_s: float | None = Field(None, gt=0)
     """What each sender can send. By default there is no limit."""
     retry_s: float | None = Field(None, ge=0.01, le=86_400)
-    """Time before an unanswered message is sent again. By default 0.5 s or twice the round trip, whichever is longer."""
+    """Time before an unanswered message is sent again. By default twice the round trip, and at least 0.5 s."""
     attempts: int = Field(10, ge=1, le=1000)
     """How often a message is sent before it is given up."""
     faults: list[Fault] = []

@@ -54,7 +54,9 @@ def machines(count):
             ip("netns", "add", machine.name)
             ip("-n", machine.name, "link", "set", "lo", "up")
             Path("/etc/netns", machine.name).mkdir(parents=True)
-            Path("/etc/netns", machine.name, "hosts").write_text(f"127.0.0.1 localhost\n{machine.ip} {os.uname().nodename}\n")
+            Path("/etc/netns", machine.name, "hosts").write_text(
+                f"127.0.0.1 localhost\n{machine.ip} {os.uname().nodename}\n"
+            )
             if count > 1:
                 ip("-n", switch, "link", "add", f"port{n}", "type", "veth", "peer", "eth0", "netns", machine.name)
                 ip("-n", switch, "link", "set", f"port{n}", "master", "bridge0", "up")

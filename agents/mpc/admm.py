@@ -9,14 +9,14 @@ import math
 
 from troughfleet.agents.mpc.local import MOVED_L_S, RELINEARISATIONS, greatest
 from troughfleet.agents.mpc.offers import ANSWER, COST, DONE, MOVED, PLAN, RELINEARISE
-from troughfleet.agents.mpc.prices import DAMPING, FITS_L_S, LINEARISED, NEAR_L_S, PRICE
+from troughfleet.agents.mpc.prices import DAMPING, FITS_L_S, LINEARISED, PRICE
 from troughfleet.agents.mpc.problem import Terms
 from troughfleet.protocols.arrays import Vector
 from troughfleet.protocols.compiled import part
 
 FIRST_PENALTY = 6.0  # times the weight of a move: about the curvature of a loop's cost
 BALANCE = 5.0  # the penalty doubles or halves when one residual is this many times the other
-SETTLED_L_S = 5e-4
+NEAR_L_S, SETTLED_L_S = 5e-3, 5e-4  # residuals at which members linearise again, and at which they stop
 
 
 @part

@@ -8,6 +8,8 @@ The few lanes that are left after some passes go to `local.respond`, which alway
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from troughfleet.agents.mpc.problem import ABSORBED, H1, H2, LAST_FLOW, LITRES, MODEL_WIDTH, T_OUT, Terms
@@ -15,7 +17,8 @@ from troughfleet.plantsim.nameplate import compiled_heat, compiled_loss
 from troughfleet.protocols.arrays import Cube, Matrix, Vector
 from troughfleet.protocols.compiled import part
 
-LANES = 64
+LANES = 256
+LINE = 8  # numbers in a cache line
 PASSES = 4
 # A block is a stack of matrices with a row for each move. These are its first ones.
 MODEL, ABOUT, START, CHARGE, PLAN, OFFSET, T_START, T_PLAN, WEIGHT, PULL, GRADIENT, FREE, STEP, SCALARS = range(14)
@@ -24,7 +27,10 @@ SQUARES = SCALARS + 1  # then come three stacks that are square matrices: the ga
 
 
 def block(moves: int) -> Cube:
-    return np.zeros((SQUARES + 3 * moves, max(moves, MODEL_WIDTH), LANES))
+    """Each row starts on a cache line, and is one line too long, so that a lane's values spread over the cache."""
+    shape = (SQUARES + 3 * moves, max(moves, MODEL_WIDTH), LANES + LINE)
+    memory = np.zeros(math.prod(shape) + LINE)
+    return memory[-memory.ctypes.data // memory.itemsize % LINE :][: math.prod(shape)].reshape(shape)
 
 
 @part

@@ -16,7 +16,7 @@ from troughfleet.protocols.compiled import part
 
 ROUNDS, CLOCK, LINEARISED, SIZE, DUAL, SLOPE, LENGTH, DAMPING, PRICE = range(9)
 FITS_L_S = 1e-4  # for each loop: plans this near to the share fit it
-NEAR_L_S = 5e-3  # for each loop: near enough to linearise again
+NEAR_L_S = 5e-2  # for each loop: near enough to linearise again
 REACH = 2e4  # the prices' longest step, for each unit of w_error, while no plan answers to them
 
 

@@ -54,7 +54,7 @@ class CasadiSolver:
 
     def _program(self, problem: Problem, rows: int, common: bool) -> "_Program":
         key = (rows, len(problem.reference_c), common)
-        self._programs[key] = self._programs.pop(key, None) or _Program(problem, rows, common)
+        self._programs[key] = self._programs.pop(key) if key in self._programs else _Program(problem, rows, common)
         if len(self._programs) > KEPT_PROGRAMS:
             del self._programs[next(iter(self._programs))]
         return self._programs[key]
@@ -81,7 +81,12 @@ class _Program:
         terms = problem.terms
         least = terms["least_l_s"]
         most = max(min(cap, terms["most_l_s"]), least)
-        values = [models.ravel(), weights.T.ravel(), [terms["t_in_c"], terms["t_ambient_c"]], problem.reference_c]
+        values: list[Any] = [
+            models.ravel(),
+            weights.T.ravel(),
+            [terms["t_in_c"], terms["t_ambient_c"]],
+            problem.reference_c,
+        ]
         answer = self._ipopt(x0=plans.ravel(), p=np.concatenate(values), lbx=least, ubx=most, ubg=share, lam_g0=price)
         found = np.array(answer["x"]).reshape(plans.shape)
         if not self._ipopt.stats()["success"]:

@@ -35,7 +35,7 @@ def line(x: list[Any], y: Any, name: str, colour: str, dash: str = "solid", **mo
 def band(x: list[str], quantiles: Matrix) -> list[Trace]:
     traces = []
     for low, high, name, alpha in ((0, 4, "all loops", 0.15), (1, 3, "middle 80%", 0.3)):
-        edge = {"line": {"width": 0}, "legendgroup": name}
+        edge: dict[str, Any] = {"line": {"width": 0}, "legendgroup": name}
         traces.append(line(x, quantiles[low], name, BLUE, showlegend=False, **edge))
         traces.append(
             line(x, quantiles[high], name, BLUE, fill="tonexty", fillcolor=f"rgba(0,114,178,{alpha})", **edge)

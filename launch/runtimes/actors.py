@@ -84,7 +84,7 @@ class Actors:
         psutil.wait_procs(own, 1)
 
     def _start_own(self) -> Any:
-        """A Ray that contacts nothing but loopback. With that file in its home, it does not ask which cloud it is on."""
+        """A Ray that contacts only loopback. With that file in its home, it does not ask which cloud it is on."""
         (self._scratch / "ray_bootstrap_config.yaml").write_text("{}")
         home = Path.home()
         os.environ.setdefault("XDG_CACHE_HOME", str(home / ".cache"))
@@ -120,7 +120,8 @@ class Actors:
             import importlib.util
 
             try:
-                return importlib.util.find_spec("troughfleet.launch") and importlib.metadata.version("troughfleet")
+                found = importlib.util.find_spec("troughfleet.launch")
+                return importlib.metadata.version("troughfleet") if found else None
             except ImportError:
                 return None
 

@@ -26,7 +26,9 @@ def test_coalitions_control_as_well_as_one_central_problem(tmp_path, seed):
 )
 def test_the_compiled_solver_controls_as_ipopt_does(tmp_path, sky):
     settings = sky | {"control.controller": "centralized"}
-    compiled, ipopt = (inline(tmp_path, settings | {"control.solver": name}, DAY).scores for name in ("compiled", "casadi"))
+    compiled, ipopt = (
+        inline(tmp_path, settings | {"control.solver": name}, DAY).scores for name in ("compiled", "casadi")
+    )
     assert compiled["j_local"] == pytest.approx(ipopt["j_local"], rel=0.01)
 
 
@@ -34,7 +36,9 @@ def test_the_compiled_solver_controls_as_ipopt_does(tmp_path, sky):
 def test_every_controller_runs_on_ipopt_and_on_one_loop(tmp_path, controller):
     for more in ({}, {"field.loops": 1}):
         settings = more | {"control.controller": controller, "time.end": "10:10"}
-        compiled, ipopt = (inline(tmp_path / name, settings | {"control.solver": name}) for name in ("compiled", "casadi"))
+        compiled, ipopt = (
+            inline(tmp_path / name, settings | {"control.solver": name}) for name in ("compiled", "casadi")
+        )
         assert column(compiled, "flow_m3_s") == pytest.approx(column(ipopt, "flow_m3_s"), abs=5e-6)
         assert set(ipopt.loops["mode"]) == {"normal"}
 
@@ -46,7 +50,9 @@ def test_estimates_find_the_truth_and_follow_its_changes(tmp_path):
     assert changes[1:].any(axis=0).sum() == 3
     assert np.abs(column(done, "eta_est") - true)[settled].max() < 1e-3
     first, excess = done.loops.head(10), np.arange(125, 276)[:, None]
-    est, true = (first[f"h1_{which}"].to_numpy() + first[f"h2_{which}"].to_numpy() * excess for which in ("est", "true"))
+    est, true = (
+        first[f"h1_{which}"].to_numpy() + first[f"h2_{which}"].to_numpy() * excess for which in ("est", "true")
+    )
     assert est == pytest.approx(true, rel=0.01)
 
 
@@ -58,9 +64,11 @@ def test_what_is_not_identified_keeps_its_nameplate_value(tmp_path, identify, no
 
 
 def test_scores_are_the_sums_that_the_tables_show(tmp_path):
-    done = inline(tmp_path, {"field.step_s": 10, "control.period_s": 10, "control.identify": "none"})
-    error, moves = column(done, "t_out_c") - done.field[["t_ref_c"]].to_numpy(), np.diff(column(done, "flow_m3_s"), axis=0)
-    assert done.scores["j_local"] == pytest.approx((error**2).sum() + 5e8 * (moves**2).sum(), rel=0.01)
+    settings = {"field.step_s": 10, "control.period_s": 10, "control.identify": "none"}
+    done, first = inline(tmp_path / "all", settings), inline(tmp_path / "first", settings | {"time.end": "10:00:10"})
+    error = (column(done, "t_out_c") - done.field[["t_ref_c"]].to_numpy())[1:]
+    moves = np.diff(column(done, "flow_m3_s"), axis=0)
+    assert done.scores["j_local"] - first.scores["j_local"] == pytest.approx((error**2).sum() + 5e8 * (moves**2).sum())
     assert done.scores["thermal_mwh"] == pytest.approx(done.field["power_w"].sum() * 10 / 3.6e9)
 
 
@@ -96,7 +104,9 @@ def test_loops_leave_service_and_return(tmp_path, controller):
 
 
 def test_a_plain_class_controls_its_loop_and_talks_to_its_neighbours(tmp_path):
-    done = inline(tmp_path, {"control.controller": f"{ROOT}/examples/sharing_pi.py:SharingPI", "network.topology": "ring"})
+    done = inline(
+        tmp_path, {"control.controller": f"{ROOT}/examples/sharing_pi.py:SharingPI", "network.topology": "ring"}
+    )
     assert_within_limits(done)
     assert done.summary["messages"]["sent"] == 60 * 10 * 2
     assert np.median(np.abs(column(done, "t_out_c") - 255)) < 3

@@ -41,4 +41,9 @@ def test_layers_with_their_own_periods_share_one_clock_and_add_their_columns():
     Plant(world, InlineFleet([host], 2, records.append)).run()
     assert layers[0].calls == [(0, 0)] + [(time_s, 10) for time_s in range(5, 120, 5)]
     assert layers[1].calls == [(0, 0), (60, 120)]
-    assert [(record["loops"]["fast"][0], record["loops"]["slow"][0]) for record in records] == [(0, 0), (30, 0), (60, 60), (90, 60)]
+    assert [(record["loops"]["fast"][0], record["loops"]["slow"][0]) for record in records] == [
+        (0, 0),
+        (30, 0),
+        (60, 60),
+        (90, 60),
+    ]

@@ -29,7 +29,9 @@ def test_the_methods_of_coordination_agree(cost, ideal, method):
 
 def test_neighbours_on_a_grid_come_near_to_one_central_problem(cost):
     traded = cost({"control.controller": "neighbours", "network.topology": "grid"})
-    assert traded < min(1.05 * cost({"control.controller": "centralized"}), cost({"control.controller": "decentralized"}))
+    assert traded < min(
+        1.05 * cost({"control.controller": "centralized"}), cost({"control.controller": "decentralized"})
+    )
 
 
 @pytest.mark.parametrize(("loss", "margin"), [(0.1, 0.02), (0.3, 0.1)])

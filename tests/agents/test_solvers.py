@@ -47,7 +47,9 @@ def test_a_loop_alone_minimises_the_papers_cost(solver):
 @pytest.mark.parametrize("seed", range(3))
 def test_prices_find_ipopts_plans_inside_the_share(seed, share_l_s):
     group = Group(models(90, seed), np.full((90, 6), 0.6), np.full(6, 90 * share_l_s), np.zeros(6))
-    (plans, price), (exact, multipliers) = (solver().together(PROBLEM, group) for solver in (CompiledSolver, CasadiSolver))
+    (plans, price), (exact, multipliers) = (
+        solver().together(PROBLEM, group) for solver in (CompiledSolver, CasadiSolver)
+    )
     assert plans[:, 0] == pytest.approx(exact[:, 0], abs=0.005)
     assert price == pytest.approx(multipliers, rel=0.05, abs=2)
     assert plans.sum(axis=0).max() <= 90 * share_l_s + 1e-9
@@ -60,7 +62,10 @@ def test_a_shaded_loop_gives_up_flow_to_a_sunny_one():
 
 
 def answer(loops, rows, price, order, bidders=None):
-    bidders, made = bidders or offers.Bidders(np.full((len(loops), 6), 0.7)), np.zeros((len(rows), offers.offer_width(6)))
+    bidders, made = (
+        bidders or offers.Bidders(np.full((len(loops), 6), 0.7)),
+        np.zeros((len(rows), offers.offer_width(6))),
+    )
     bidders.answer(made, np.array(rows), np.array([[order, 0.0, *price]]), loops, PROBLEM)
     return made
 

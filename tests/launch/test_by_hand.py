@@ -9,7 +9,18 @@ import numpy as np
 import psutil
 import pytest
 from namespaces import machines
-from support import CLOUDY, Started, assert_same_flows, assert_within_limits, cli, column, flags, free_port, inline, wait_for
+from support import (
+    CLOUDY,
+    Started,
+    assert_same_flows,
+    assert_within_limits,
+    cli,
+    column,
+    flags,
+    free_port,
+    inline,
+    wait_for,
+)
 
 from troughfleet.launch import load_run
 from troughfleet.launch.runtimes.key_files import read_keys, write_keys
@@ -78,7 +89,9 @@ def test_a_host_joins_late(tmp_path):
         assert [role.finish() for role in (roles.member("host", "--loops", "5-9"), plant, *early)] == [0] * 4
     done = load_run(roles.out)
     assert_within_limits(done)
-    assert set(column(done, "mode")[0, 5:]) == {"offline"} and (column(done, "mode")[-10:] == "normal").all(axis=1).any()
+    assert (
+        set(column(done, "mode")[0, 5:]) == {"offline"} and (column(done, "mode")[-10:] == "normal").all(axis=1).any()
+    )
     assert done.summary["events"]["joined"] == 1
 
 
@@ -174,7 +187,10 @@ def test_across_machines_links_are_encrypted_and_a_cut_one_heals(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["--loops", "9-3", "--plant", "127.0.0.1:1"], "one range"), (["--loops", "3", "--plant", "127.0.0.1"], "HOST:PORT")],
+    [
+        (["--loops", "9-3", "--plant", "127.0.0.1:1"], "one range"),
+        (["--loops", "3", "--plant", "127.0.0.1"], "HOST:PORT"),
+    ],
 )
 def test_a_hosts_bad_options_are_named(arguments, message):
     done = cli("host", *arguments)

@@ -54,7 +54,11 @@ def test_ctrl_c_ends_an_inline_run_too(tmp_path):
 
 @pytest.mark.parametrize(
     ("victim", "number", "offline"),
-    [("host:0-9", signal.SIGKILL, range(10)), ("host:10-19", signal.SIGSTOP, range(10, 20)), ("supervisor", signal.SIGKILL, ())],
+    [
+        ("host:0-9", signal.SIGKILL, range(10)),
+        ("host:10-19", signal.SIGSTOP, range(10, 20)),
+        ("supervisor", signal.SIGKILL, ()),
+    ],
 )
 def test_the_day_survives_a_dead_or_hung_member(tmp_path, undisturbed, victim, number, offline):
     with start(tmp_path, {"fleet.timeout_s": 2}) as started:

@@ -16,7 +16,15 @@ from support import CLOUDY, Started, assert_same_flows, assert_within_limits, cl
 
 from troughfleet.launch import load_run
 
-RAY = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--num-cpus=1", "--object-store-memory=80000000"]
+RAY = [
+    sys.executable,
+    "-m",
+    "ray.scripts.scripts",
+    "start",
+    "--block",
+    "--num-cpus=1",
+    "--object-store-memory=80000000",
+]
 ACTORS = "import ray; ray.init('auto'); print(sum(a['State'] != 'DEAD' for a in ray._private.state.actors().values()))"
 
 
@@ -58,7 +66,11 @@ def cluster():
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
         (home / "ray_bootstrap_config.yaml").write_text("{}")
         env = os.environ | {"HOME": str(home), "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16)}
-        env |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/", "RAY_TMPDIR": str(home)}
+        env |= {
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+            "RAY_TMPDIR": str(home),
+        }
         daemons = []
         stack.callback(lambda: [daemon.wait(30) for daemon in daemons])
         nodes = stack.enter_context(machines(4))
@@ -94,7 +106,9 @@ def test_three_nodes_share_the_field_and_the_day_survives_the_death_of_one(tmp_p
         (other / "METADATA").write_text("Metadata-Version: 2.1\nName: troughfleet\nVersion: 0.0.1\n")
         start(nodes[3], {"PYTHONPATH": str(other.parent)})
         refused = cli(*command, "--out", tmp_path / "refused", **head)
-        assert (refused.returncode, f"({nodes[3].ip}) has troughfleet 0.0.1" in refused.stderr) == (2, True), refused.stderr
+        assert (refused.returncode, f"({nodes[3].ip}) has troughfleet 0.0.1" in refused.stderr) == (2, True), (
+            refused.stderr
+        )
     done = load_run(tmp_path / "run")
     assert_within_limits(done)
     assert "offline" in column(done, "mode") and set(column(done, "mode")[-1]) == {"normal"}

@@ -35,7 +35,9 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 
 def test_compare_writes_a_folder_and_a_row_for_each_controller(tmp_path):
-    done = cli("compare", "--controllers", "centralized,no-valves", "--runtime", "inline", *flags(CLOUDY), "--out", tmp_path)
+    done = cli(
+        "compare", "--controllers", "centralized,no-valves", "--runtime", "inline", *flags(CLOUDY), "--out", tmp_path
+    )
     assert (done.returncode, done.stderr) == (0, "")
     results = pd.read_csv(tmp_path / "results.csv", index_col="case")
     assert list(results.index) == ["centralized", "no-valves"]

@@ -20,14 +20,14 @@ def simulate(dni, seconds):
 
 
 def test_the_loops_follow_the_papers_equations():
-    field = simulate(600.0, 900)
+    field = simulate(780.0, 900)
 
     def rates(_, state):  # eqs. 1, 2, 20 and 21, with Table 1
         t_out, t_in = state[:3], state[3]
         mean = (t_out + t_in) / 2
         heat = (903 - 0.672 * mean) * (1820 + 3.478 * mean)
         lost = 267.4 * (field.h2 * (mean - 25) ** 2 + field.h1 * (mean - 25))
-        rise = (field.eta * 267.4 * 600 - lost - FLOWS * heat * (t_out - t_in)) / (heat * 5.067e-4 * 142)
+        rise = (field.eta * 267.4 * 780 - lost - FLOWS * heat * (t_out - t_in)) / (heat * 5.067e-4 * 142)
         return [*rise, (FLOWS @ t_out / FLOWS.sum() - 80 - t_in) / 600]
 
     exact = solve_ivp(rates, (0, 900), [250, 250, 250, 170], rtol=1e-9).y[:, -1]

@@ -16,9 +16,12 @@ LAYOUTS = {
     "offset": ("Timestamp,Air Temperature,DNI (W/m²)", "{t:%Y-%m-%dT%H:%M:%S}-08:00,21,{dni}"),
     "spreadsheet": ("Station 4\n\nDate;Time;DNI;Temp\n;;W/m2;°C", "{t:%d.%m.%Y};{t:%H:%M};{comma};21,0"),
     "american": ("time\tdni\ttamb", "{t:%m/%d/%Y %I:%M %p}\t{dni}\t21"),
-    "midc": (",Year,DOY,MST,Direct Normal [W/m^2],Logger Temp [deg C],Dry Bulb Temp [deg C]", "0,2021,73,{t:%H%M},{dni},40,21"),
+    "midc": (
+        ",Year,DOY,MST,Direct Normal [W/m^2],Logger Temp [deg C],Dry Bulb Temp [deg C]",
+        "0,2021,73,{t:%H%M},{dni},40,21",
+    ),
     "sam": (
-        "Source,Time Zone,Local Time Zone,DNI Units\nNSRDB,0,-7,w/m2\nYear,Month,Day,Hour,Minute,Clearsky DNI,DNI,Temperature",
+        "Time Zone,Local Time Zone,DNI Units\n0,-7,w/m2\nYear,Month,Day,Hour,Minute,Clearsky DNI,DNI,Temperature",
         "{utc:%Y,%m,%d,%H,%M},999,{dni},21",
     ),
 }
@@ -95,7 +98,11 @@ def test_clear_sky_is_centred_on_solar_noon():
 @pytest.mark.parametrize(
     ("name", "reader", "dni"),
     [
-        ("las-vegas-2017-09-23.csv", lambda path: pvlib.iotools.read_midc(path, raw_data=True), "Direct Normal [W/m^2]"),
+        (
+            "las-vegas-2017-09-23.csv",
+            lambda path: pvlib.iotools.read_midc(path, raw_data=True),
+            "Direct Normal [W/m^2]",
+        ),
         ("midc_raw_20181018.txt", lambda path: pvlib.iotools.read_midc(path, raw_data=True), "Direct Normal [W/m^2]"),
         ("test_read_psm4.csv", lambda path: pvlib.iotools.read_nsrdb_psm4(path)[0], "dni"),
     ],

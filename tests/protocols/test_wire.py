@@ -16,7 +16,12 @@ NOTE = Kind("note", value=2)
 MAIL = {"kind": "mail", "step": 0, "round": 0, "batches": [NOTE.batch([0, 1], 5, value=1.5).to_wire()]}
 HOST = Member("host", 4, 4)
 ANYTHING = st.recursive(
-    st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text(max_size=4) | st.binary(max_size=16),
+    st.none()
+    | st.booleans()
+    | st.integers(-(2**63), 2**63)
+    | st.floats()
+    | st.text(max_size=4)
+    | st.binary(max_size=16),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(["nd", "shape", "data", "a"]), inner),
     max_leaves=8,
 )

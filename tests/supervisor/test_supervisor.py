@@ -30,7 +30,9 @@ def test_equal_loops_form_one_coalition():
 def test_the_floor_gives_the_nearest_shares_that_sum_to_one():
     parts, floors = np.array([0.01, 0.12, 0.27, 0.6]), np.array([0.2, 0.1, 0.05, 0.1])
     whole = {"type": "eq", "fun": lambda x: x.sum() - 1}
-    nearest = minimize(lambda x: ((x - parts) ** 2).sum(), parts, bounds=[(f, 1) for f in floors], constraints=whole, tol=1e-12)
+    nearest = minimize(
+        lambda x: ((x - parts) ** 2).sum(), parts, bounds=[(f, 1) for f in floors], constraints=whole, tol=1e-12
+    )
     assert shares.raise_to_floors(parts, floors) == pytest.approx(nearest.x, abs=1e-6)
 
 
