@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import socket
 import time
 from collections import Counter
@@ -12,6 +13,7 @@ from typing import Any
 import psutil
 
 from troughfleet.launch.runtimes.keeper_line import ONE_THREAD, Death
+from troughfleet.protocols import wire
 from troughfleet.protocols.checks import release
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.roster import PLANT
@@ -55,7 +57,7 @@ class Actors:
     def start(self, name: str, life: int, task: dict[str, Any]) -> None:
         node = self._own_node if name == PLANT else self._least_loaded(name)
         handle = self._role.options(scheduling_strategy=self._on(node)).remote()
-        self._actors[name, life] = _Actor(handle, handle.play.remote(task), node)
+        self._actors[name, life] = _Actor(handle, handle.play.remote(wire.pack(task)), node)
 
     def kill(self, name: str, life: int) -> None:
         if actor := self._actors.get((name, life)):
@@ -91,6 +93,7 @@ class Actors:
         os.environ.setdefault("PYTHONUSERBASE", str(home / ".local"))
         os.environ.update(HOME=str(self._scratch), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
         os.environ.update(RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/", TMPDIR=str(self._scratch))
+        os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
         import ray
 
         ray.init(
@@ -144,6 +147,8 @@ class Actors:
                 )
         if faults:
             raise InputError("\n".join(faults))
+        load = self._ray.remote(num_cpus=0, max_retries=0)(_load_kernels)
+        self._ray.get([load.options(scheduling_strategy=self._on(node["NodeID"])).remote() for node in nodes])
 
     def _least_loaded(self, name: str) -> str:
         """Hosts are spread by cores. A node that has just lost an actor may be dead, so it comes last."""
@@ -173,11 +178,17 @@ class Actors:
         return "ended"
 
 
+def _load_kernels() -> None:
+    """Once for each node. If they are not cached yet, every actor would compile them, all at the same time."""
+    os.environ.update(ONE_THREAD)
+    import troughfleet.launch.runtimes.roles  # noqa: F401
+
+
 class _Role:
-    def play(self, task: dict[str, Any]) -> None:
+    def play(self, task: bytes) -> None:
         os.environ.update(ONE_THREAD)
         import ray
 
         from troughfleet.launch.runtimes.roles import play
 
-        play(task, ray.util.get_node_ip_address())
+        play(wire.unpack(task), ray.util.get_node_ip_address())

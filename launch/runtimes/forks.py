@@ -9,7 +9,7 @@ import threading
 import traceback
 from typing import Any
 
-from troughfleet.launch.runtimes.keeper_line import Death
+from troughfleet.launch.runtimes.keeper_line import LEAVE, Death
 
 
 class Forks:
@@ -35,7 +35,7 @@ class Forks:
         try:
             from troughfleet.launch.runtimes.roles import play
 
-            for number in (signal.SIGTERM, signal.SIGALRM):
+            for number in (LEAVE, signal.SIGALRM):
                 signal.signal(number, signal.SIG_DFL)
             os.close(self._held_end)
             os.close(self._line_fd)

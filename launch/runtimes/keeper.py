@@ -16,7 +16,7 @@ from typing import Any, NoReturn, Protocol
 from troughfleet.launch.folder import mark_abandoned
 from troughfleet.launch.runtimes.actors import Actors
 from troughfleet.launch.runtimes.forks import Forks
-from troughfleet.launch.runtimes.keeper_line import Death
+from troughfleet.launch.runtimes.keeper_line import LEAVE, Death
 from troughfleet.protocols import wire
 from troughfleet.protocols.errors import InputError
 
@@ -43,7 +43,7 @@ class Keeper:
 
     def run(self) -> NoReturn:
         # By signals, because compiling the kernels or starting Ray can take a minute.
-        signal.signal(signal.SIGTERM, lambda *_: self._leave(abandoned=False))
+        signal.signal(LEAVE, lambda *_: self._leave(abandoned=False))
         signal.signal(signal.SIGALRM, lambda *_: os.getppid() != self._launcher and self._leave(abandoned=True))
         signal.setitimer(signal.ITIMER_REAL, WATCH_S, WATCH_S)
         try:
@@ -73,7 +73,7 @@ class Keeper:
             self._line.send_bytes(wire.pack({"kind": "deaths", "deaths": deaths}))
 
     def _leave(self, abandoned: bool) -> NoReturn:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.signal(LEAVE, signal.SIG_IGN)
         signal.signal(signal.SIGALRM, signal.SIG_IGN)
         try:
             with contextlib.suppress(OSError, EOFError):

@@ -17,6 +17,7 @@ from troughfleet.protocols.errors import RunError
 
 Death: TypeAlias = tuple[str, int, str]  # name, life, and how it ended
 KEEPER = "troughfleet.launch.runtimes.keeper"
+LEAVE = signal.SIGUSR1  # Ray takes SIGTERM for a crash, and prints a stack
 CLOSE_S = 8.0
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Has glibc keep freed blocks for the next step, and not fetch them from the system anew.
@@ -82,7 +83,7 @@ class KeeperLine:
             raise self._gone() from None
 
     def close(self) -> None:
-        self._process.terminate()
+        self._process.send_signal(LEAVE)
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(CLOSE_S)
         with contextlib.suppress(ProcessLookupError, PermissionError):

@@ -105,7 +105,7 @@ def test_three_nodes_share_the_field_and_the_day_survives_the_death_of_one(tmp_p
         other.mkdir(parents=True)
         (other / "METADATA").write_text("Metadata-Version: 2.1\nName: troughfleet\nVersion: 0.0.1\n")
         start(nodes[3], {"PYTHONPATH": str(other.parent)})
-        refused = cli(*command, "--out", tmp_path / "refused", **head)
+        refused = cli(*command, "--out", tmp_path / "refused", cwd=tmp_path, **head)
         assert (refused.returncode, f"({nodes[3].ip}) has troughfleet 0.0.1" in refused.stderr) == (2, True), (
             refused.stderr
         )
