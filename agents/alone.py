@@ -45,4 +45,5 @@ class ValvelessAgents(DecentralizedAgents):
         return Decision(
             [kind.batch(planner.loops[serving], SUPERVISOR, model=planner.models[serving], price=0.0)],
             record=planner.identifier.estimates() | {"coalition": np.zeros_like(planner.loops)},
+            events=planner.events,
         )

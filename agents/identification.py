@@ -15,7 +15,7 @@ import numpy as np
 from troughfleet.agents.interface import Observation, Setup
 from troughfleet.agents.settings import IdentificationSettings
 from troughfleet.plantsim.nameplate import NAMEPLATE, Nameplate, compiled_heat, nameplate
-from troughfleet.protocols.arrays import Columns, Matrix, Vector, fill_record, float_record
+from troughfleet.protocols.arrays import Columns, Mask, Matrix, Vector, fill_record, float_record
 from troughfleet.protocols.compiled import kernel, part
 
 ETA, H1, H2, RISE, SUN, LOSS1, LOSS2, INFO, INFO11, INFO12, INFO22 = range(11)  # columns of the state
@@ -40,13 +40,15 @@ class Identifier:
         self.state[:, :RISE] = setup.nameplate.efficiency, setup.nameplate.h1_w_m2_k, setup.nameplate.h2_w_m2_k2
         self.state[:, INFO:] = ETA_FLOOR, LOSS_FLOOR, 0.0, LOSS_FLOOR
 
-    def update(self, seen: Observation) -> None:
+    def update(self, seen: Observation, learnable: Mask) -> None:
         samples = seen.samples
         if samples and self._identify != "none":
             _update(
                 self.state,
                 np.concatenate([samples["t_out_c"], seen.measured["t_out_c"][None]]),
                 np.ascontiguousarray(samples["dni_w_m2"] * samples["focus"]),
+                samples["optics"],
+                learnable,
                 np.array(samples["flow_m3_s"], order="C"),
                 samples["t_in_c"],
                 samples["t_ambient_c"],
@@ -82,19 +84,21 @@ def _learn_losses(loop: Vector, error: float, gains: Gains) -> None:
 
 @kernel(Nameplate=NAMEPLATE, Gains=GAINS)
 def _update(
-    state: Matrix, t_out: Matrix, focused: Matrix, flow: Matrix, t_in: Vector, t_ambient: Vector, dark: bool,
-    plate: Nameplate, gains: Gains,
+    state: Matrix, t_out: Matrix, focused: Matrix, optics: Vector, learnable: Mask, flow: Matrix, t_in: Vector,
+    t_ambient: Vector, dark: bool, plate: Nameplate, gains: Gains,
 ) -> None:  # fmt: skip
     for sample in range(len(t_in)):
         for row in range(len(state)):
             loop, now = state[row], t_out[sample, row]
+            if not learnable[row]:  # every sample is an equation by itself, so the filters can leave some out
+                continue
             t_mean = (now + t_in[sample]) / 2
             excess = t_mean - t_ambient[sample]
             scale = plate["aperture_m2"] / (compiled_heat(t_mean, plate) * plate["volume_m3"])
             rise = (t_out[sample + 1, row] - now) / gains["sample_s"]
             rise += flow[sample, row] * (now - t_in[sample]) / plate["volume_m3"]
             loop[RISE] += gains["filter"] * (rise - loop[RISE])
-            loop[SUN] += gains["filter"] * (scale * focused[sample, row] - loop[SUN])
+            loop[SUN] += gains["filter"] * (scale * focused[sample, row] * optics[sample] - loop[SUN])
             loop[LOSS1] += gains["filter"] * (scale * excess - loop[LOSS1])
             loop[LOSS2] += gains["filter"] * (scale * excess * excess - loop[LOSS2])
             error = loop[RISE] - loop[ETA] * loop[SUN] + loop[H1] * loop[LOSS1] + loop[H2] * loop[LOSS2]

@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-from troughfleet.plantsim.settings import LoopSettings
+from troughfleet.plantsim.loop_settings import LoopSettings
 from troughfleet.protocols.arrays import Columns, Indices, Vector
 from troughfleet.protocols.events import Event
 from troughfleet.protocols.messages import Batch, Inbox, Kind

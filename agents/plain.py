@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from troughfleet.agents.interface import Decision, Observation, Setup
-from troughfleet.plantsim.settings import LoopSettings
+from troughfleet.plantsim.loop_settings import LoopSettings
 from troughfleet.protocols import wire
 from troughfleet.protocols.arrays import Columns
 from troughfleet.protocols.errors import InputError, RunError
@@ -53,6 +53,7 @@ class Action:
     flow_m3_s: float | None = None  # None keeps the last command
     messages: Sequence[Message] = ()
     again: bool = False  # step me in the next round, with or without mail
+    defocus_deg: Sequence[float] | None = None  # each collector's angle off the sun; None keeps the last command
 
 
 def load_class(source: str, path: str, name: str) -> type:
@@ -83,13 +84,15 @@ class PlainAgents:
             except Exception as error:
                 raise RunError(f"The agent of loop {loop} could not be made:\n{_users_traceback(error)}") from None
         self._flows = np.zeros(len(self._loops))
+        self._angles = np.zeros((setup.nameplate.collectors, len(self._loops)))
         self._again: set[int] = set()
 
     def step(self, seen: Observation, inbox: Inbox) -> Decision:
         if seen.stage != "day":
             return Decision()
         if seen.phase == "close":
-            return Decision(command={"flow_m3_s": self._flows.copy()})
+            angles = {f"defocus_{number}_deg": row.copy() for number, row in enumerate(self._angles, 1)}
+            return Decision(command={"flow_m3_s": self._flows.copy()} | angles)
         mail = self._open(inbox)
         if seen.phase == "start":
             self._flows[:], self._again = seen.measured["flow_m3_s"], set(range(len(self._loops)))
@@ -109,9 +112,10 @@ class PlainAgents:
     def save(self) -> Columns:
         """Only what the class offers through `save`: a plain object's attributes cannot be sent safely."""
         states = [agent.save() if hasattr(agent, "save") else None for agent in self._agents]
-        return {"states": wire.pack(states)}  # type: ignore[dict-item]
+        return {"states": wire.pack(states), "angles": self._angles.copy()}  # type: ignore[dict-item]
 
     def restore(self, saved: Columns) -> None:
+        self._angles[:] = saved["angles"]
         for agent, state in zip(self._agents, wire.unpack(saved["states"]), strict=True):  # type: ignore[arg-type]
             if hasattr(agent, "restore"):
                 agent.restore(state)
@@ -121,6 +125,8 @@ class PlainAgents:
             raise TypeError(f"step gave a {type(action).__name__}; it must give an Action")
         if action.flow_m3_s is not None:
             self._flows[row] = action.flow_m3_s
+        if action.defocus_deg is not None:
+            self._angles[:, row] = action.defocus_deg
         if action.again:
             self._again.add(row)
         batches = []

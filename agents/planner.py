@@ -6,11 +6,12 @@ from troughfleet.agents.identification import ETA, H1, H2, Identifier
 from troughfleet.agents.interface import Decision, Observation, Setup
 from troughfleet.agents.mpc import problem as mpc
 from troughfleet.agents.mpc.problem import LITRES, Problem, Solver, shifted
+from troughfleet.agents.screen import Screen
 from troughfleet.agents.settings import MpcSettings
 from troughfleet.plantsim.hydraulics import MARGIN
-from troughfleet.plantsim.nameplate import heat_loss_w, steady_flow_m3_s
+from troughfleet.plantsim.nameplate import heat_j_m3_k, heat_loss_w, steady_flow_m3_s
 from troughfleet.protocols.arrays import Columns, Indices, Mask, Matrix, Vector
-from troughfleet.protocols.events import FALLBACK, NORMAL, event
+from troughfleet.protocols.events import FALLBACK, NORMAL, Event, event
 
 TOLERANCE_L_S = 1e-6  # by which a solver's plan may lie outside the valve's range
 
@@ -29,16 +30,18 @@ class Planner:
         self.plans = np.full((len(self.loops), settings.moves), min(even_share_l_s(setup), self.most_l_s))
         self.planned = np.zeros(len(self.loops), bool)  # in this step
         self.serving = np.ones(len(self.loops), bool)
+        self.screen, self.events = Screen(setup), list[Event]()
 
     def rows(self, loops: Indices) -> Indices:
         return loops - self.loops[0]
 
     def observe(self, seen: Observation) -> None:
-        self.identifier.update(seen)
+        self.events = self.screen.look(seen, self._expected_c(seen))
+        self.identifier.update(seen, self.screen.learnable)
         if seen.stage == "day":
             measured, state = seen.measured, self.identifier.state
-            sun_w = self.setup.nameplate.aperture_m2 * measured["dni_w_m2"] * measured["focus"]
-            self.models[:, mpc.T_OUT], self.models[:, mpc.ABSORBED] = measured["t_out_c"], state[:, ETA] * sun_w
+            sun_w = self.setup.nameplate.aperture_m2 * seen.field["optics"] * self.screen.dni_w_m2 * measured["focus"]
+            self.models[:, mpc.T_OUT], self.models[:, mpc.ABSORBED] = self.screen.t_out_c, state[:, ETA] * sun_w
             self.models[:, mpc.H1], self.models[:, mpc.H2] = state[:, H1], state[:, H2]
             self.models[:, mpc.LAST_FLOW] = measured["flow_m3_s"] * LITRES
             self.problem, self.plans = self.problem.at(seen.field), shifted(self.plans)
@@ -64,19 +67,34 @@ class Planner:
             self.plans[failed] = self._safe_flows_l_s(failed)[:, None]
         valve = self.setup.nameplate
         flows = np.clip(np.minimum(self.plans[:, 0], caps_l_s) / LITRES, valve.flow_min_m3_s, valve.flow_max_m3_s)
-        record = {"mode": np.where(normal & self.planned, NORMAL, FALLBACK), "coalition": coalition}
+        record = {
+            "mode": np.where(normal & self.planned & self.screen.trusted, NORMAL, FALLBACK),
+            "coalition": coalition,
+        }
         text = "The MPC found no usable plan, so the loop takes the flow of its steady state"
         return Decision(
             command={"flow_m3_s": flows},
             record=record | self.identifier.estimates(),
-            events=[event("solve_failed", text, loop) for loop in self.loops[failed]],
+            events=self.events + [event("solve_failed", text, loop) for loop in self.loops[failed]],
         )
 
     def save(self) -> Columns:
-        return {"identifier": self.identifier.state.copy(), "plans": self.plans.copy()}
+        return self.screen.save() | {"identifier": self.identifier.state.copy(), "plans": self.plans.copy()}
 
     def restore(self, saved: Columns) -> None:
         self.identifier.state[:], self.plans[:] = saved["identifier"], saved["plans"]
+        self.screen.restore(saved)
+
+    def _expected_c(self, seen: Observation) -> Vector:
+        """Eq. 6 over the last step, from where the last plan started. At the start of the day, the reference."""
+        if not seen.samples:
+            return np.full(len(self.loops), seen.field["t_ref_c"])
+        terms, state, field, t_c = self.problem.terms, self.identifier.state, seen.field, self.screen.t_out_c
+        t_mean_c = (t_c + field["t_in_c"]) / 2
+        sun_w = terms["aperture_m2"] * field["optics"] * self.screen.dni_w_m2 * seen.measured["focus"]
+        gain_w = state[:, ETA] * sun_w - heat_loss_w(t_mean_c, field["t_ambient_c"], state[:, H1], state[:, H2], terms)
+        rise = gain_w / heat_j_m3_k(t_mean_c, terms) - seen.measured["flow_m3_s"] * (t_c - field["t_in_c"])
+        return np.clip(t_c + terms["period_s"] / terms["volume_m3"] * rise, field["t_ambient_c"], terms["t_max_c"])
 
     def _safe_flows_l_s(self, rows: Indices) -> Vector:
         """The flow that would hold the reference. Where even that is unknown, the most: it cools."""

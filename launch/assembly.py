@@ -17,7 +17,8 @@ from troughfleet.agents.plain import PlainAgents, load_class
 from troughfleet.agents.planner import Planner
 from troughfleet.launch.brief import Brief
 from troughfleet.launch.settings import ControlSettings, own_class
-from troughfleet.plantsim.layout import positions_m
+from troughfleet.plantsim.layout import sky_points_m
+from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.scores import Scores
 from troughfleet.plantsim.sky import Sky
 from troughfleet.plantsim.timeline import Timeline
@@ -49,7 +50,7 @@ def make_timeline(brief: Brief) -> Timeline:
 def make_world(brief: Brief) -> World:
     scenario, mpc = brief.scenario, brief.scenario.control.mpc
     assert brief.series
-    sky = Sky(brief.series, scenario.weather, positions_m(scenario.field), scenario.seed)
+    sky = Sky(brief.series, scenario.weather, sky_points_m(scenario.field), scenario.seed)
     scores = Scores(mpc.w_error, mpc.w_move, scenario.field.step_s)
     return World(scenario.field, sky, make_timeline(brief), scores, scenario.seed)
 
@@ -57,7 +58,13 @@ def make_world(brief: Brief) -> World:
 def make_host(brief: Brief, member: Member) -> Host:
     scenario, field, timeline = brief.scenario, brief.scenario.field, make_timeline(brief)
     setup = Setup(
-        member.loops, field.loops, field.loop, field.flow_limit_m3_s, timeline.period_s, field.step_s, scenario.seed
+        member.loops,
+        field.loops,
+        as_lumped(field),
+        field.flow_limit_m3_s,
+        timeline.period_s,
+        field.step_s,
+        scenario.seed,
     )
     controller = _agents(brief, setup) if member.role == "host" else _supervisor(scenario.control, setup)
     network = Network(member.loops, brief.graph, scenario.network, scenario.seed, timeline.start_s)

@@ -13,6 +13,7 @@ from troughfleet.launch.scenario import Scenario
 from troughfleet.launch.settings import SUPERVISED, own_class
 from troughfleet.plantsim.layout import loops_in_bank, positions_m
 from troughfleet.plantsim.series import Series
+from troughfleet.plantsim.settings import WeatherSettings
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.graph import Graph
 from troughfleet.protocols.roster import Member, place
@@ -90,15 +91,26 @@ def prepare(scenario: Scenario, warn: Warn) -> Brief:
         load_class(source, *own)
     if scenario.control.solver == "casadi":
         scenario = scenario.replace({"control.coordination": "leader"})
+    series, weather = _sky(scenario, warn)
+    return Brief(scenario.replace({"weather": weather.model_dump()}), graph, source, series)
+
+
+def _sky(scenario: Scenario, warn: Warn) -> tuple[Series, WeatherSettings]:
+    """pvlib takes a second to load, so only a sky that needs it imports it."""
     if scenario.weather.file is None:
         from troughfleet.plantsim.weather.clear import clear_sky, with_site
 
-        weather = with_site(scenario.weather)
-        return Brief(scenario.model_copy(update={"weather": weather}), graph, source, clear_sky(weather))
-    from troughfleet.plantsim.weather.measured import read_day
+        weather = with_site(scenario.weather, scenario.field.site)
+        series = clear_sky(weather)
+    else:
+        from troughfleet.plantsim.weather.measured import read_day
 
-    series, day = read_day(scenario.weather, scenario.time, warn)
-    return Brief(scenario.replace({"weather.day": day}), graph, source, series)
+        series, weather = read_day(scenario.weather, scenario.time, warn)
+    if scenario.field.loop.optics.axis != "none":
+        from troughfleet.plantsim.weather.sun import with_optics
+
+        series = with_optics(series, weather, scenario.field.loop)
+    return series, weather
 
 
 def _graph(scenario: Scenario, warn: Warn) -> Graph:

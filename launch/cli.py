@@ -123,12 +123,64 @@ def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")] = None,
 ) -> None:
     """List the shipped scenarios, or print one as commented TOML."""
-    from troughfleet.launch.scenario import Scenario, shipped_scenarios
+    from troughfleet.launch import plant_files
+    from troughfleet.launch.scenario import Scenario
 
     if name:
         print(Scenario.load(name).to_toml(), end="")
-    for shipped in () if name else shipped_scenarios():
+    for shipped in () if name else plant_files.shipped("scenarios"):
         print(f"{shipped:<12}{Scenario.load(shipped).description}")
+
+
+@_command
+def plants(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The plant to print.")] = None) -> None:
+    """List the shipped plants, or print one to copy and change. A scenario takes a plant as field.plant."""
+    from troughfleet.launch import plant_files
+
+    texts = plant_files.shipped("plants")
+    if name and name not in texts:
+        raise InputError(f"There is no shipped plant {name}. Shipped: {', '.join(texts)}.")
+    listed = (f"{key:<20}{plant_files.parse(text, Path(key))['description']}\n" for key, text in texts.items())
+    print(texts[name] if name else "".join(listed), end="")
+
+
+@_command
+def calibrate(
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="Logs of one loop.")],
+    fluid: Annotated[
+        str, typer.Option(metavar="NAME", help="therminol-55, therminol-vp1, syltherm-800 or solar-salt.")
+    ],
+    length: Annotated[float, typer.Option(metavar="M", help="Length of the collectors together.")],
+    aperture: Annotated[float, typer.Option(metavar="M", help="Width of the mirrors.")],
+    inner_diameter: Annotated[float, typer.Option(metavar="M", help="Of the tube.")],
+    out: Annotated[Path, typer.Option(metavar="LOOP.toml", help="The fitted plant. Its plot goes beside it.")],
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of field.loop.")
+    ] = None,
+    column: given.LogColumns = None,
+    unit: given.LogUnits = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Fit a loop's efficiency, losses and heat capacity to measured logs."""
+    from troughfleet.launch import calibrating
+
+    known = calibrating.known_loop(fluid, length, aperture, inner_diameter, settings or [])
+    calibrating.calibrate(logs, known, calibrating.log_format(column, unit, _warn), out, overwrite)
+
+
+@_command
+def replay(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A log of one loop.")],
+    loop: Annotated[str, typer.Option(metavar="LOOP.toml", help="A plant file, or a shipped plant's name.")],
+    out: Annotated[Path, typer.Option(metavar="PREDICTION.csv", help="The prediction. Its plot goes beside it.")],
+    column: given.LogColumns = None,
+    unit: given.LogUnits = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Predict a log's outlet temperature from its inputs and its first outlet reading."""
+    from troughfleet.launch import calibrating
+
+    calibrating.replay(log, loop, calibrating.log_format(column, unit, _warn), out, overwrite)
 
 
 @_command

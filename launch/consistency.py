@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from troughfleet.launch.scenario import Scenario
 from troughfleet.launch.settings import MOST_HOSTS
 from troughfleet.plantsim.layout import positions_m
+from troughfleet.plantsim.lumping import as_lumped
+from troughfleet.plantsim.settings import FieldSettings
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.graph import Graph
 from troughfleet.protocols.messages import SUPERVISOR
@@ -15,6 +17,7 @@ from troughfleet.protocols.sections import bounds_of, seconds_of_day
 MOST_STEPS = 50_000
 MOST_SAMPLES_IN_STEP = 1000
 MOST_LOOP_SAMPLES_IN_STEP = 10_000_000
+MOST_SEGMENTS = 10_000_000
 MOST_SHADOWS = 200_000
 
 
@@ -38,10 +41,10 @@ def check_cuts(scenario: Scenario, graph: Graph) -> None:
 
 
 def _line_of_fault(scenario: Scenario, index: int) -> str:
-    """Each fault has one `kind`, and nothing else has."""
+    """Each fault of the network has one of these kinds, and nothing else has."""
     origin, lines = scenario._origin, []
     for number, line in enumerate(origin.text.split("\n"), 1):
-        lines += [number] * len(re.findall(r"\bkind\s*=", line.partition("#")[0]))
+        lines += [number] * len(re.findall(r"\bkind\s*=\s*.(?:cut|partition|silent)", line.partition("#")[0]))
     return f"{origin.file}, line {lines[index]}: " if len(lines) == len(scenario.network.faults) else ""
 
 
@@ -59,7 +62,9 @@ def _physics(scenario: Scenario) -> Iterator[str]:
             f"control.reference_c ({outside[0]:g}) is outside field.loop.t_min_c and t_max_c "
             f"({loop.t_min_c:g} to {loop.t_max_c:g}). Change one of them."
         )
-    flush_s = loop.section_m2 * loop.length_m / loop.flow_max_m3_s
+    if field.model == "distributed":
+        yield from _tube(field)
+    flush_s = as_lumped(field).section_m2 * loop.length_m / loop.flow_max_m3_s
     for key, step_s, most_s in (
         ("field.step_s", field.step_s, flush_s),
         ("control.period_s", control.period_s, 2 * flush_s),
@@ -74,12 +79,24 @@ def _physics(scenario: Scenario) -> Iterator[str]:
             yield f"weather.clouds passes the limit of {MOST_SHADOWS:,} shadows. Raise its length_m or width_m."
 
 
+def _tube(field: FieldSettings) -> Iterator[str]:
+    loop = field.loop
+    if field.segments < loop.collectors * loop.length_m / loop.active_m:
+        yield f"field.segments ({field.segments}) leaves one of the {loop.collectors} collectors without a segment. Raise it."
+    if field.segments * field.loops > MOST_SEGMENTS:
+        yield f"The field has {field.segments * field.loops:,} segments, and the limit is {MOST_SEGMENTS:,}. Lower field.segments."
+
+
 def _clock(scenario: Scenario) -> Iterator[str]:
     period_s, step_s = scenario.control.period_s, scenario.field.step_s
     samples = period_s / step_s
     if abs(samples - round(samples)) > 1e-9 or samples < 1:
         yield f"control.period_s ({period_s:g}) is not a multiple of field.step_s ({step_s:g}). Change one of them."
-    elif samples > (most := min(MOST_SAMPLES_IN_STEP, MOST_LOOP_SAMPLES_IN_STEP // scenario.field.loops)):
+    elif samples > (
+        most := min(
+            MOST_SAMPLES_IN_STEP, MOST_LOOP_SAMPLES_IN_STEP // (scenario.field.loops * scenario.field.points_in_loop)
+        )
+    ):
         yield f"A control step has {samples:.0f} samples, and the limit for this field is {most}. Raise field.step_s."
     day_s = seconds_of_day(scenario.time.end) - seconds_of_day(scenario.time.start)
     if (steps := (day_s + scenario.control.identification.cooldown_s) / period_s) > MOST_STEPS:
@@ -88,7 +105,10 @@ def _clock(scenario: Scenario) -> Iterator[str]:
 
 def _named_loops(scenario: Scenario) -> Iterator[str]:
     field = scenario.field
-    tables = {"field.efficiency_drops": field.efficiency_drops, "field.outages": field.outages}
+    for index, fault in enumerate(field.faults):
+        if not set(fault.collectors) <= set(range(1, field.loop.collectors + 1)):
+            yield f"field.faults[{index}] names collectors {fault.collectors}, but a loop has 1 to {field.loop.collectors}."
+    tables = {"field.faults": field.faults, "field.outages": field.outages}
     for key, spans in (tables | {"network.faults": scenario.network.faults}).items():
         for index, span in enumerate(spans):  # type: ignore[var-annotated,arg-type]
             if (last := max((bounds_of(item)[1] for item in span.loops), default=0)) >= field.loops:

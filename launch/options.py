@@ -24,7 +24,7 @@ Hosts = Annotated[str | None, Option(metavar="N|per-loop", help="Processes that 
 Seed = Annotated[int | None, Option(metavar="N", help="The one source of all randomness.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any setting. May be repeated.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where the results go. By default a new folder under runs.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier run in that folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results there.")]
 KeyFolder = Annotated[Path, Option("--keys", metavar="DIR", help="The folder that `troughfleet keys` wrote.")]
 PlantAddress = Annotated[str, Option("--plant", metavar="HOST:PORT", help="Where the plant listens.")]
 Listen = Annotated[
@@ -36,6 +36,13 @@ Listen = Annotated[
 ]
 Wait = Annotated[
     float, Option("--wait", metavar="SECONDS", min=0.2, max=1e7, help="How long to wait for a silent plant.")
+]
+
+LogColumns = Annotated[
+    list[str] | None, Option("--column", metavar="NAME=YOURS", help="Your name of a column, such as t_in_c=TT101.")
+]
+LogUnits = Annotated[
+    list[str] | None, Option("--unit", metavar="NAME=UNIT", help="Your unit of a column, such as flow_kg_s=m3/h.")
 ]
 
 _KEYS = {

@@ -14,7 +14,7 @@ from troughfleet.launch.brief import Brief
 from troughfleet.protocols import topology
 from troughfleet.protocols.arrays import Columns
 from troughfleet.protocols.checks import release
-from troughfleet.protocols.events import MODES
+from troughfleet.protocols.events import MODES, NO_READING, SCORES
 from troughfleet.protocols.graph import LOAD_COLUMNS
 from troughfleet.protocols.roster import Member
 
@@ -51,7 +51,7 @@ class Recorder:
             "loops": scenario.field.loops,
             "steps": 0,
             "steps_planned": brief.steps,
-            "scores": dict.fromkeys(("j_local", "j_global", "thermal_mwh", "defocused_mwh", "peak_c"), 0.0),
+            "scores": dict.fromkeys(SCORES, 0.0),
             "messages": {"sent": 0, "lost": 0, "expired": 0, "bytes": 0},
             "network": {"topology": scenario.network.topology} | topology.measure(brief.graph),
             "timing": {"wall_s": 0.0, "startup_s": 0.0, "steps_s": 0.0, "missed": 0},
@@ -117,6 +117,8 @@ class Recorder:
         loops = {"time_s": np.repeat(field["time_s"], count), "loop": np.tile(np.arange(count), len(records))}
         for name in dict.fromkeys([*LOOPS[2:], *records[-1]["loops"]]):
             loops[name] = np.concatenate([record["loops"].get(name, np.zeros(count)) for record in records])
+        for name in ("t_out_c", "dni_w_m2"):
+            loops[name][loops[name] == NO_READING] = np.nan
         self._write("loops", _table(loops))
         self._write("field", _table(field))
         if events := [event for record in records for event in record["events"]]:

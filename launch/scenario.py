@@ -5,23 +5,19 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import resources
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationError
 
-from troughfleet.launch import mistakes, toml_writer
+from troughfleet.launch import mistakes, plant_files, toml_writer
 from troughfleet.launch.settings import ControlSettings, FleetSettings, own_class
 from troughfleet.plantsim.settings import FieldSettings, TimeSettings, WeatherSettings
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.sections import Section
 from troughfleet.protocols.settings import TOPOLOGIES, NetworkSettings
 from troughfleet.protocols.text import read_text
-
-FORMAT = 1
-MOST_BYTES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -56,20 +52,17 @@ class Scenario(Section):
         cls, source: str | os.PathLike[str] = "clustering", settings: Mapping[str, Any] | None = None
     ) -> "Scenario":
         """A shipped scenario or a TOML file, with changes such as `{"field.loops": 808}`."""
-        path, shipped = Path(source), shipped_scenarios()
+        path, shipped = Path(source), plant_files.shipped("scenarios")
         if isinstance(source, str) and source in shipped:
             origin = Origin(source, shipped[source])
         elif path.exists() or path.suffix:
-            origin = Origin(str(path), read_text(path, MOST_BYTES))
+            origin = Origin(str(path), read_text(path, plant_files.MOST_BYTES))
         else:
             raise InputError(f"{source} is neither a file nor a shipped scenario. Shipped: {', '.join(shipped)}.")
-        try:
-            data: dict[str, Any] = {"name": path.stem} | tomllib.loads(origin.text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
-        if type(data.get("format")) is int and data["format"] > FORMAT:
-            raise InputError(f"{path} has format {data['format']}, and this release reads up to {FORMAT}. Upgrade it.")
+        data = {"name": path.stem} | plant_files.parse(origin.text, path)
         _anchor_paths(data, path.parent)
+        if plant := plant_files.take_name(data):
+            data = plant_files.overlay(plant_files.read(plant, path.parent, cls), data)
         return cls._checked(data, settings or {}, origin)
 
     def replace(self, settings: Mapping[str, Any]) -> "Scenario":
@@ -82,6 +75,9 @@ class Scenario(Section):
 
     @classmethod
     def _checked(cls, data: dict[str, Any], changes: Mapping[str, Any], origin: Origin) -> "Scenario":
+        changes = copy.deepcopy(dict(changes))
+        if plant := changes.pop("field.plant", None) or plant_files.take_name(changes):
+            data = plant_files.overlay(plant_files.without_plant(data), plant_files.read(plant, Path(), cls))
         for key, value in changes.items():
             _put(data, key, value)
         _anchor_paths(data, Path())
@@ -91,11 +87,6 @@ class Scenario(Section):
             raise InputError(mistakes.explain(error, cls, origin.file, list(changes))) from None
         scenario._origin = origin
         return scenario
-
-
-def shipped_scenarios() -> dict[str, str]:
-    files = (resources.files("troughfleet.launch") / "scenarios").iterdir()
-    return dict(sorted((file.name[:-5], file.read_text("utf-8")) for file in files if file.name.endswith(".toml")))
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -119,7 +110,7 @@ def _put(data: dict[str, Any], key: str, value: Any) -> None:
             raise InputError(f"{key} is not a setting: {name} is not a table. Set {name} as a whole.")
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
-    data[last] = os.fspath(value) if isinstance(value, os.PathLike) else copy.deepcopy(value)
+    data[last] = os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:

@@ -18,6 +18,7 @@ def score_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("J_g, of the field", f"{scores['j_global']:.4e}"),
         ("Heat (MWh)", f"{scores['thermal_mwh']:,.2f}"),
         ("Defocused (MWh)", f"{scores['defocused_mwh']:,.2f}"),
+        ("Electric, net (MWh)", f"{scores['electric_mwh'] - scores['pumping_mwh']:,.2f}"),
         ("Peak (°C)", f"{scores['peak_c']:.1f}"),
         ("Messages", f"{messages['sent']:,}"),
         ("Lost", f"{messages['lost']:,}"),

@@ -34,3 +34,12 @@ def admit(request: Vector, serving: Mask, field: FieldSettings) -> tuple[Vector,
         events.append(event("pump_limit", f"The loops asked for {flows.sum():g} m3/s; the pump has {limit:g}"))
     flows[serving] = fit(flows[serving], least, limit)
     return flows, events
+
+
+def hold_stuck(flows: Vector, before: Vector, stuck: Mask, field: FieldSettings) -> Vector:
+    """A stuck valve keeps its flow, and the others have what is left of the pump."""
+    if not stuck.any():
+        return flows
+    flows, free = np.where(stuck, before, flows), ~stuck & (flows > 0)
+    flows[free] = fit(flows[free], field.loop.flow_min_m3_s, field.flow_limit_m3_s * MARGIN - flows[stuck].sum())
+    return flows

@@ -6,20 +6,20 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from troughfleet.plantsim.settings import LoopSettings
+from troughfleet.plantsim.fluids import fitted
+from troughfleet.plantsim.loop_settings import LoopSettings
+from troughfleet.plantsim.lumping import working_range_c
 from troughfleet.protocols.arrays import fill_record, float_record
 from troughfleet.protocols.compiled import part
-
-# Therminol 55, eq. 2. Coefficients of rising powers of the temperature in °C.
-DENSITY_KG_M3 = (903.0, -0.672)
-SPECIFIC_HEAT_J_KG_K = (1820.0, 3.478)
 
 NAMEPLATE = float_record("aperture_m2", "volume_m3", "heat0", "heat1", "heat2")
 Nameplate: TypeAlias = Any  # a NAMEPLATE record
 
 
 def nameplate(loop: LoopSettings) -> Nameplate:
-    heat0, heat1, heat2 = np.polynomial.polynomial.polymul(DENSITY_KG_M3, SPECIFIC_HEAT_J_KG_K).tolist()
+    """Of a loop that is already lumped. For Therminol 55 the quadratic is eq. 2 itself."""
+    t_c = working_range_c(loop)
+    heat0, heat1, heat2 = fitted(loop.properties.heat_j_m3_k()(t_c), t_c, 2).tolist()
     volume_m3 = loop.section_m2 * loop.length_m
     return fill_record(
         NAMEPLATE, aperture_m2=loop.aperture_m2, volume_m3=volume_m3, heat0=heat0, heat1=heat1, heat2=heat2

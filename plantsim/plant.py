@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from troughfleet.plantsim.hydraulics import MARGIN, fit
+from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.world import World
 from troughfleet.protocols.arrays import Columns, Mask, Vector
 from troughfleet.protocols.conductor import Members, conduct
@@ -35,7 +36,7 @@ class Plant:
         count = world.settings.loops
         self._commands: Columns = {}
         self._records: Columns = {"coalition": np.full(count, -1), "mode": np.full(count, NORMAL)}
-        loop = world.settings.loop
+        loop = as_lumped(world.settings)
         for name, value in (("eta_est", loop.efficiency), ("h1_est", loop.h1_w_m2_k), ("h2_est", loop.h2_w_m2_k2)):
             self._records[name] = np.full(count, value)
         self._saved: dict[str, dict[str, Any]] = {}  # each member's state after the last tick that all completed
@@ -57,7 +58,7 @@ class Plant:
         started = time.perf_counter()
         time_s = max(tick, 0) * line.tick_s
         step.note(time_s, world.begin(tick))
-        measured, whole = world.measured(), world.whole()
+        measured, whole = world.measure(), world.whole()
         members = self._fleet.roster.members
         states = self._states(tick, members, measured, whole)
         flush = tick >= 0 and ((tick + 1) % (LINK_WINDOW_STEPS * line.ticks_in_step) == 0 or tick == line.ticks[-1])
@@ -67,17 +68,21 @@ class Plant:
         for answer in answers.values():
             step.note(time_s, answer["events"])
         if tick < 0:
-            world.advance(world.flow_m3_s)
+            world.advance(world.flow_m3_s, world.drives.angle_deg)
             return
-        request = self._requests(answers, online)
-        step.note(time_s, world.advance(request))
+        request, truth = self._requests(answers, online), world.truth()
+        angles = [self._commands.get(f"defocus_{n}_deg", now) for n, now in enumerate(world.drives.angle_deg, 1)]
+        step.note(time_s, world.advance(request, np.array(angles)))
         if tick % line.ticks_in_step == 0:
             mode = np.where(online & world.serving, self._records["mode"], OFFLINE)
-            step.loops = measured | {"flow_m3_s": world.flow_m3_s, "flow_request_m3_s": request} | world.truth()
+            step.loops = measured | {"flow_m3_s": world.flow_m3_s, "flow_request_m3_s": request} | truth
             del step.loops["serving"]
             step.loops |= {name: column.copy() for name, column in self._records.items()} | {"mode": mode}
+            for name in ("eta_true", "eta_est"):  # with the sun's angle, as Chanfreut et al. have it
+                step.loops[name] = step.loops[name] * whole["optics"]
             step.field = {"time_s": time_s} | whole | {"flow_m3_s": float(world.flow_m3_s.sum())}
-        step.add(answers, exchanges, world.power_w / line.ticks_in_step, time.perf_counter() - started)
+        powers = {name: world.means_w[name] / line.ticks_in_step for name in ("power_w", "electric_w", "pumping_w")}
+        step.add(answers, exchanges, powers, time.perf_counter() - started)
 
     def _states(
         self, tick: int, members: dict[str, Member], measured: Columns, whole: dict[str, float]
@@ -157,8 +162,8 @@ class _Step:
     def note(self, time_s: float, events: list[Event]) -> None:
         self._events += [event | {"time_s": time_s} for event in events]
 
-    def add(self, answers: dict[str, Frame], exchanges: int, power_w: float, wall_s: float) -> None:
-        self._totals.update({"exchanges": exchanges, "power_w": power_w, "step_wall_s": wall_s})
+    def add(self, answers: dict[str, Frame], exchanges: int, powers: dict[str, float], wall_s: float) -> None:
+        self._totals.update(powers | {"exchanges": exchanges, "step_wall_s": wall_s})
         for answer in answers.values():
             self._totals.update(answer["totals"])
             for name, value in answer["peaks"].items():

@@ -10,3 +10,4 @@ class Series:
     day_s: Vector  # after midnight, in the site's standard time
     dni_w_m2: Vector
     t_ambient_c: Vector
+    optics: Vector | None = None  # for each minute of the day, the share of the beam that the sun's angle leaves

@@ -1,15 +1,16 @@
-"""Settings of the field and its weather. Defaults of the loop are Table 1 of Chanfreut et al. (2023)."""
+"""Settings of the field and its weather. Defaults are those of Chanfreut et al. (2023), where it has them."""
 
 import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from troughfleet.plantsim.fault_settings import FieldFault, SensorSettings
+from troughfleet.plantsim.loop_settings import LoopSettings, Temperature
 from troughfleet.protocols.sections import ClockTime, Fraction, Loops, Section, Span, numbers_in
 from troughfleet.protocols.seeds import stream
 
 MOST_LOOPS = 50_000
-Temperature = Annotated[float, Field(ge=-60, le=700)]
 
 
 class TimeSettings(Span):
@@ -21,51 +22,6 @@ class TimeSettings(Span):
     """In the site's standard time."""
 
 
-class LoopSettings(Section):
-    """One loop's nameplate. Controllers know these values; each real loop differs from them."""
-
-    aperture_m2: float = Field(267.4, gt=0, le=1e5)
-    """Mirror area."""
-    length_m: float = Field(142.0, gt=0, le=1e4)
-    """Length of the tube."""
-    section_m2: float = Field(5.067e-4, gt=0, le=1)
-    """Inner section of the tube."""
-    efficiency: float = Field(0.7, gt=0, le=1)
-    """Optical and geometric efficiency."""
-    h1_w_m2_k: float = Field(-0.06133, ge=-10, le=10)
-    """Linear term of the heat loss, for each square metre of aperture."""
-    h2_w_m2_k2: float = Field(0.00249, ge=0, le=0.1)
-    """Quadratic term of the heat loss."""
-    flow_min_m3_s: float = Field(0.2e-3, gt=0, le=1)
-    """The valve's least flow."""
-    flow_max_m3_s: float = Field(2e-3, gt=0, le=1)
-    """The valve's greatest flow."""
-    t_min_c: Temperature = 220.0
-    """Lowest outlet temperature that is wanted."""
-    t_max_c: Temperature = 305.0
-    """Highest outlet temperature that is allowed."""
-    defocus_band_k: float = Field(10.0, gt=0, le=100)
-    """The mirrors go from full focus to none over this band below t_max_c."""
-
-    @model_validator(mode="after")
-    def _ranges_in_order(self) -> Self:
-        for low, high in (("flow_min_m3_s", "flow_max_m3_s"), ("t_min_c", "t_max_c")):
-            if getattr(self, low) >= getattr(self, high):
-                raise ValueError(f"{low} ({getattr(self, low):g}) must be below {high} ({getattr(self, high):g})")
-        return self
-
-
-class EfficiencyDrop(Span):
-    """Loops that track the sun badly for a while."""
-
-    factor: Fraction = 0.85
-    """What is left of their efficiency."""
-    count: int = Field(1, ge=0)
-    """How many loops, chosen by the seed, if `loops` is empty."""
-    loops: Loops = []
-    """The loops, such as [3, "10-19"]."""
-
-
 class Outage(Span):
     """Loops that are out of service for a while."""
 
@@ -73,21 +29,77 @@ class Outage(Span):
     """The loops, such as [3, "10-19"]."""
 
 
+class Site(Section):
+    """Where the field stands under a modelled sky. A weather file is from its own site."""
+
+    latitude: float = Field(37.09, ge=-90, le=90)
+    """Degrees north. The default is the Plataforma Solar de Almería."""
+    longitude: float = Field(-2.36, ge=-180, le=180)
+    """Degrees east."""
+
+
+class PowerBlockSettings(Section):
+    """The turbine. It affects only the score of electric energy."""
+
+    heat_per_loop_w: float = Field(1.4e5, gt=0, le=1e9)
+    """The most heat that it takes, divided by the number of loops."""
+    efficiency: Fraction = 0.25
+    """At full load and at the design temperature."""
+    t_design_c: Temperature = 280.0
+    """Of the fluid from the field."""
+    t_least_c: Temperature = 180.0
+    """Below this it stands still."""
+    t_cold_c: float = Field(35.0, ge=-20, le=100)
+    """Of its condenser."""
+    least_load: Fraction = 0.15
+    """Below this share of its heat it stands still."""
+    part_load_loss: Fraction = 0.25
+    """Its efficiency falls by this share, times the square of the load that is missing."""
+
+    @model_validator(mode="after")
+    def _is_an_engine(self) -> Self:
+        if self.t_design_c <= self.t_cold_c:
+            raise ValueError("t_design_c must be above t_cold_c")
+        return self
+
+
 class FieldSettings(Section):
     """The solar field and its pump."""
 
+    plant: str | None = None
+    """A shipped plant's name, or a plant file. Its settings take the place of the defaults."""
     loops: int = Field(80, ge=1, le=MOST_LOOPS)
     """Number of loops."""
     flow_per_loop_m3_s: float = Field(9e-4, gt=0, le=1)
     """The pump's limit is this times the number of loops."""
-    model: Literal["lumped"] = "lumped"
-    """How a loop is simulated."""
+    model: Literal["lumped", "distributed"] = "lumped"
+    """lumped, with one temperature for a loop; or distributed, with its metal's and its fluid's in each segment."""
+    segments: int = Field(48, ge=1, le=2000)
+    """Of a distributed loop."""
+    sky_points: int = Field(4, ge=1, le=2000)
+    """Points along a distributed loop that have their own DNI. With as many as segments, each segment has."""
     step_s: float = Field(0.5, ge=0.05, le=10)
     """Step of the simulation, and of the sensors' samples."""
     efficiency_spread: float = Field(0.03, ge=0, le=0.4)
     """Each loop's efficiency is drawn evenly from within this fraction of the nameplate's."""
     loss_spread: float = Field(0.15, ge=0, le=0.9)
     """The same for each of its two loss terms."""
+    soiling: Fraction = 0.0
+    """Each loop loses up to this share of its efficiency, evenly drawn."""
+    tracking_error_deg: float = Field(0.0, ge=0, le=10)
+    """Standard deviation of each collector's lasting angle off the sun."""
+    start_c: Temperature | None = None
+    """Temperature of the whole field at a cold start. By default loops start on the reference."""
+    header_s: float = Field(0.0, ge=0, le=3600)
+    """Time through each of the two headers, at the pump's limit."""
+    valve_lag_s: float = Field(0.0, ge=0, le=3600)
+    """Time constant of a valve."""
+    pump_lag_s: float = Field(0.0, ge=0, le=3600)
+    """Time constant of the pump."""
+    pressure_drop_pa: float = Field(4e5, ge=0, le=1e8)
+    """Over the field, when every loop has an even share of the pump's limit."""
+    pump_efficiency: float = Field(0.8, gt=0, le=1)
+    """From electric to hydraulic power."""
     inlet_drop_k: float = Field(80.0, gt=0, le=400)
     """The steam generator returns the fluid this much colder."""
     inlet_floor_c: Temperature = 140.0
@@ -96,22 +108,30 @@ class FieldSettings(Section):
     """Time constant of the inlet temperature."""
     loop_pitch_m: float = Field(10.0, gt=0, le=1000)
     """Distance from one loop to the next along a header."""
-    efficiency_drops: list[EfficiencyDrop] = []
-    """Each is a table with start, end, factor, and either count or loops."""
+    faults: list[FieldFault] = []
+    """Each is a table with kind, start, end, and loops or count; by its kind also value, collectors or sensor.
+    Kinds: soiling, tracking_error, lost_vacuum, stuck_valve, sensor_bias, sensor_dropout, sensor_frozen."""
     outages: list[Outage] = []
     """Loops out of service. Each is a table with start, end and loops."""
     loop: LoopSettings = LoopSettings()
+    sensors: SensorSettings = SensorSettings()
+    power_block: PowerBlockSettings = PowerBlockSettings()
+    site: Site = Site()
+
+    @property
+    def points_in_loop(self) -> int:
+        return min(self.sky_points, self.segments) if self.model == "distributed" else 1
 
     @property
     def flow_limit_m3_s(self) -> float:
         return self.loops * self.flow_per_loop_m3_s
 
-    def loops_of_drops(self, seed: int) -> list[list[int]]:
-        """For each efficiency drop, the loops that it names or that the seed chooses, each in its turn."""
-        order, taken, chosen = stream(seed, "efficiency drops").permutation(self.loops).tolist(), 0, []
-        for drop in self.efficiency_drops:
-            count = 0 if drop.loops else min(drop.count, self.loops)
-            chosen.append(numbers_in(drop.loops) or [order[(taken + index) % self.loops] for index in range(count)])
+    def loops_of_faults(self, seed: int) -> list[list[int]]:
+        """For each fault, the loops that it names or that the seed chooses, each in its turn."""
+        order, taken, chosen = stream(seed, "faults").permutation(self.loops).tolist(), 0, []
+        for fault in self.faults:
+            count = 0 if fault.loops else min(fault.count, self.loops)
+            chosen.append(numbers_in(fault.loops) or [order[(taken + index) % self.loops] for index in range(count)])
             taken += count
         return chosen
 
@@ -159,7 +179,7 @@ class WeatherSettings(Section):
     day: Annotated[str, BeforeValidator(_as_day)] | None = None
     """YYYY-MM-DD. By default a file's first whole day, or 2023-06-21 under clear sky."""
     latitude: float | None = Field(None, ge=-90, le=90)
-    """Degrees north. Clear sky is by default that of the Plataforma Solar de Almería."""
+    """Degrees north. By default what the file says or, under a modelled sky, field.site."""
     longitude: float | None = Field(None, ge=-180, le=180)
     """Degrees east."""
     utc_offset_h: float | None = Field(None, ge=-12, le=14)

@@ -42,6 +42,10 @@ class Sky:
     def t_ambient_c(self, day_s: Vector) -> Vector:
         return np.interp(day_s, self._series.day_s, self._series.t_ambient_c)
 
+    def optics(self, day_s: Vector) -> Vector:
+        shares = self._series.optics
+        return np.ones_like(day_s) if shares is None else np.interp(day_s / 60, np.arange(len(shares)), shares)
+
 
 def _draw_shadows(clouds: CloudSettings, wind_m_s: float, across_m: Vector, seed: int) -> Matrix:
     """Shadows that follow each other in lanes along the wind, with gaps that give the stated cover."""

@@ -1,69 +1,83 @@
-"""The field under its sky, along the timeline: what sensors show, and what flows do to it."""
+"""The field under its sky, along the timeline: what sensors show, and what commands do to it."""
 
 import numpy as np
 
-from troughfleet.plantsim import hydraulics
-from troughfleet.plantsim.lumped import LumpedField
-from troughfleet.plantsim.nameplate import heat_loss_w, steady_flow_m3_s
+from troughfleet.plantsim import hydraulics, power
+from troughfleet.plantsim.circuit import HOT, LEAVING, Circuit
+from troughfleet.plantsim.condition import Condition
+from troughfleet.plantsim.distributed import DistributedLoops
+from troughfleet.plantsim.drive import Drive
+from troughfleet.plantsim.lumped import LumpedLoops
+from troughfleet.plantsim.lumping import as_lumped, lumped_losses
+from troughfleet.plantsim.machinery import Drives, Flows
+from troughfleet.plantsim.nameplate import heat_loss_w, nameplate, steady_flow_m3_s
 from troughfleet.plantsim.scores import Scores
+from troughfleet.plantsim.sensors import Sensors
 from troughfleet.plantsim.settings import FieldSettings
 from troughfleet.plantsim.sky import Sky
 from troughfleet.plantsim.timeline import Timeline
-from troughfleet.protocols.arrays import Columns, Matrix, Vector
-from troughfleet.protocols.events import Event, event
-from troughfleet.protocols.sections import numbers_in
+from troughfleet.plantsim.watch import Watch
+from troughfleet.protocols.arrays import Columns, Mask, Matrix, Vector
+from troughfleet.protocols.events import Event
 
 
 class World:
     def __init__(self, settings: FieldSettings, sky: Sky, timeline: Timeline, scores: Scores, seed: int) -> None:
-        self.settings, self.timeline, self.scores = settings, timeline, scores
-        self._sky = sky
-        self._field = LumpedField(settings, seed)
-        self._drops = list(zip(settings.efficiency_drops, settings.loops_of_drops(seed), strict=True))
-        self._defocusing = False
-        self.serving = np.ones(settings.loops, bool)
-        self.flow_m3_s = np.full(settings.loops, settings.loop.flow_min_m3_s)
-        self.power_w = 0.0
+        """The sky has `settings.points_in_loop` points for each loop: all loops' first, then their second, and so on."""
+        self.settings, self.timeline, self.scores, self._sky = settings, timeline, scores, sky
+        distributed, loop = settings.model == "distributed", settings.loop
+        self._loops = DistributedLoops(settings) if distributed else LumpedLoops(settings)
+        self._circuit, self._condition, self._sensors = (
+            Circuit(settings),
+            Condition(settings, seed),
+            Sensors(settings, seed),
+        )
+        self._flows, self.drives, self._watch = Flows(settings), Drives(settings), Watch(loop.properties)
+        self.means_w: dict[str, float] = {}  # over the last tick
         # A row for each sample since the last tick, or one row if all are equal; a column for each loop, if it has any.
         self.samples: Columns = {}
-        # The cool-down starts as hot as the loops may be, so that it passes through their whole working range.
-        self._field.t_in_c = self._field.t_out_c[:] = settings.loop.t_max_c
+        # The cool-down starts as hot as the loops may be. A long tube must stay evenly warm to look like one lump,
+        # so its fluid goes round fast, past the steam generator.
+        flow_m3_s = min(settings.flow_per_loop_m3_s, loop.flow_max_m3_s) if distributed else loop.flow_min_m3_s
+        self._restart(loop.t_max_c, loop.t_max_c, flow_m3_s, bypassed=distributed)
+
+    @property
+    def serving(self) -> Mask:
+        return self._condition.serving
 
     def begin(self, tick: int) -> list[Event]:
-        """Set the sky and the schedules for this tick. Gives the changes in which loops serve."""
-        self._tick = tick
-        self._day_s = self.timeline.samples_s(max(tick, 0))
-        self._t_ambient_c = self._sky.t_ambient_c(self._day_s)
-        dark = tick < 0
-        self._dni: Matrix = np.zeros((len(self._day_s), len(self.serving))) if dark else self._sky.dni_w_m2(self._day_s)
-        self._field.eta[:] = self._field.clean_eta
-        for drop, loops in self._drops:
-            if drop.covers(self._day_s[0]):
-                self._field.eta[loops] *= drop.factor
+        """Set the sky and the schedules for this tick. Gives what has changed by them."""
+        self._tick, self._day_s = tick, self.timeline.samples_s(max(tick, 0))
+        self._t_ambient_c, self._optics = self._sky.t_ambient_c(self._day_s), self._sky.optics(self._day_s)
+        shape = (len(self._day_s), self.settings.points_in_loop, self.settings.loops)
+        self._dni_along = np.zeros(shape) if tick < 0 else self._sky.dni_w_m2(self._day_s).reshape(shape)
+        self._dni: Matrix = self._dni_along[:, 0] if shape[1] == 1 else self._dni_along.mean(axis=1)
         if tick == 0:
             self._start_day()
-        return [] if dark else self._switch_loops()
+        return [] if tick < 0 else self._condition.at(self._day_s[0])
 
-    def measured(self) -> Columns:
-        return {
-            "t_out_c": self._field.t_out_c.copy(),
+    def measure(self) -> Columns:
+        truth = {
+            "t_out_c": self._loops.t_out_c.copy(),
             "dni_w_m2": self._dni[0],
-            "focus": self._field.focus * self.serving,
+            "focus": (self._loops.protection() * self.drives.aim).mean(axis=0) * self.serving,
             "flow_m3_s": self.flow_m3_s,
             "serving": self.serving.astype(np.int64),
         }
+        return self._sensors.read_now(truth, self._condition.active)
 
     def whole(self) -> dict[str, float]:
-        """What is measured once for the whole field."""
+        """What is measured, or worked out from the clock, once for the whole field."""
         flow = float(self.flow_m3_s.sum())
         return {
-            "t_in_c": self._field.t_in_c,
-            "t_out_c": float((self.flow_m3_s * self._field.t_out_c).sum()) / flow if flow else self._field.t_in_c,
+            "t_in_c": self._circuit.t_in_c,
+            "t_out_c": float((self.flow_m3_s * self._loops.t_out_c).sum()) / flow if flow else self._circuit.t_in_c,
             "t_ambient_c": float(self._t_ambient_c[0]),
             "t_ref_c": float(self.timeline.reference_at(self._day_s[:1])[0]),
             "flow_m3_s": flow,
             "flow_limit_m3_s": self.settings.flow_limit_m3_s,
             "loops_serving": int(self.serving.sum()),
+            "optics": float(self._optics[0]),
         }
 
     def reference_ahead_c(self) -> Vector:
@@ -73,57 +87,71 @@ class World:
 
     def truth(self) -> Columns:
         """For the record only. It reaches no controller."""
-        return {"eta_true": self._field.eta.copy(), "h1_true": self._field.h1, "h2_true": self._field.h2}
+        now, loop = self._condition, self.settings.loop
+        h1, h2 = lumped_losses(loop, now.linear_loss.mean(axis=0), now.higher_loss.mean(axis=0))
+        truth = {"eta_true": now.eta.mean(axis=0), "h1_true": h1, "h2_true": h2}
+        truth |= {"t_true_c": self._loops.t_out_c.copy(), "dni_true_w_m2": self._dni[0]}
+        angles = self.drives.angle_deg if self.settings.model == "distributed" else ()
+        return truth | {f"defocus_{number}_deg": angle for number, angle in enumerate(angles, 1)}
 
-    def advance(self, request_m3_s: Vector) -> list[Event]:
-        """Apply the flows until the next tick. Gives the plant's interventions."""
+    def advance(self, request_m3_s: Vector, defocus_deg: Matrix) -> list[Event]:
+        """Apply the commands until the next tick. Gives the plant's interventions."""
+        now, samples = self._condition, len(self._day_s)
         flow, events = hydraulics.admit(request_m3_s, self.serving, self.settings)
-        if self.serving.all():
-            trace = self._field.advance(flow, self._dni, self._t_ambient_c)
-        else:  # a loop that is out of service is stowed
-            trace = self._field.advance(flow, self._dni * self.serving, self._t_ambient_c)
-            trace["focus"] *= self.serving
-        self.samples = {name: trace[name] for name in ("t_out_c", "focus", "t_in_c")}
-        self.samples |= {"dni_w_m2": self._dni, "t_ambient_c": self._t_ambient_c}
-        least_focus = trace["focus"].min(axis=0)
-        self.samples |= {"flow_m3_s": flow[None]} | ({"focus": least_focus[None]} if least_focus.min() == 1 else {})
+        flow = hydraulics.hold_stuck(flow, self.flow_m3_s, now.stuck & self.serving, self.settings)
+        beam = self._dni_along if (self._optics == 1).all() else self._dni_along * self._optics[:, None, None]
+        beam = beam if self.serving.all() else beam * self.serving  # a loop that is out of service is stowed
+        aim = self.drives.turn(defocus_deg, samples)
+        drive = Drive(
+            self._flows.follow(flow, samples), beam, self._t_ambient_c, now.eta, now.linear_loss, now.higher_loss, aim
+        )
+        trace = self._loops.advance(drive, self._circuit)
+        focus = trace["focus"][:1] if trace["focus"].min() == 1 else trace["focus"]
+        truth = {
+            "t_out_c": trace["t_out_c"],
+            "dni_w_m2": self._dni,
+            "focus": focus * self.serving,
+            "flow_m3_s": drive.flow,
+        }
+        whole = {"t_in_c": trace["t_in_c"], "t_ambient_c": self._t_ambient_c, "optics": self._optics}
+        self.samples = self._sensors.read_samples(truth | whole)
         if self._tick >= 0:
-            optics_m2 = self._field.eta * self.settings.loop.aperture_m2
-            reference_c = self.timeline.reference_at(self._day_s)
-            self.scores.add(trace, self._dni, optics_m2, reference_c, flow - self.flow_m3_s, self.serving)
-            events += self._defocus_events(least_focus)
-        self.flow_m3_s, self.power_w = flow, float(trace["power_w"].mean())
+            self._account(trace, flow)
+            protected = (focus < aim.mean(axis=1) - 1e-9).any(axis=0) & self.serving
+            events += self._watch.look(protected, *self._loops.extremes_c())
+        self.flow_m3_s = flow
         return events
 
+    def _account(self, trace: Columns, flow_m3_s: Vector) -> None:
+        settings, t_hot_c = self.settings, self._circuit.headers[HOT, LEAVING]
+        self.means_w = {name: float(trace[name].mean()) for name in ("power_w", "absorbed_w", "lost_w", "shed_w")}
+        # While the loops warm the headers or the fluid only goes round, the steam generator gets less than they give.
+        taken = (t_hot_c - self._circuit.inlet_target_c(t_hot_c)) / max(
+            trace["t_field_c"][-1] - trace["t_in_c"][-1], 1.0
+        )
+        heat_w = self.means_w["power_w"] * min(taken, 1.0)
+        self.means_w["electric_w"] = power.electric_w(heat_w, t_hot_c, settings.power_block, settings.loops)
+        self.means_w["pumping_w"] = power.pumping_w(flow_m3_s, settings)
+        stored_j, reference_c = self._loops.stored_j() - self._stored_j, self.timeline.reference_at(self._day_s)
+        self.scores.add(trace, self.means_w, stored_j, reference_c, flow_m3_s - self.flow_m3_s, self.serving)
+
     def _start_day(self) -> None:
-        """Every loop starts on the reference, with the flow that would hold a nameplate loop there."""
-        field, loop = self._field, self.settings.loop
-        t_ref_c = self.whole()["t_ref_c"]
-        field.t_out_c[:], field.t_in_c = t_ref_c, field.inlet_target_c(t_ref_c)
-        t_mean_c = (t_ref_c + field.t_in_c) / 2
-        lost_w = heat_loss_w(t_mean_c, self._t_ambient_c[0], loop.h1_w_m2_k, loop.h2_w_m2_k2, field.plate)
-        gain_w = loop.efficiency * loop.aperture_m2 * self._dni[0].mean() - lost_w
-        most = min(loop.flow_max_m3_s, self.settings.flow_per_loop_m3_s)
-        flow = np.clip(steady_flow_m3_s(gain_w, t_ref_c, field.t_in_c, field.plate), loop.flow_min_m3_s, most)
-        self.flow_m3_s, self.samples = np.full_like(self.flow_m3_s, flow), {}
+        """From cold; or else on the reference, with the flow that would hold a nameplate loop there."""
+        settings, loop = self.settings, as_lumped(self.settings)
+        if settings.start_c is not None:
+            return self._restart(settings.start_c, settings.start_c, loop.flow_min_m3_s)
+        t_ref_c, plate = self.whole()["t_ref_c"], nameplate(loop)
+        t_in_c = self._circuit.inlet_target_c(t_ref_c)
+        lost_w = heat_loss_w((t_ref_c + t_in_c) / 2, self._t_ambient_c[0], loop.h1_w_m2_k, loop.h2_w_m2_k2, plate)
+        gain_w = loop.efficiency * loop.aperture_m2 * self._optics[0] * self._dni[0].mean() - lost_w
+        most = min(loop.flow_max_m3_s, settings.flow_per_loop_m3_s)
+        self._restart(
+            t_in_c, t_ref_c, np.clip(steady_flow_m3_s(gain_w, t_ref_c, t_in_c, plate), loop.flow_min_m3_s, most)
+        )
 
-    def _switch_loops(self) -> list[Event]:
-        before, self.serving = self.serving, np.ones_like(self.serving)
-        for outage in self.settings.outages:
-            if outage.covers(self._day_s[0]):
-                self.serving[numbers_in(outage.loops)] = False
-        return [
-            event("in_service", "The loop is back in service", loop)
-            if self.serving[loop]
-            else event("out_of_service", "The loop is stowed, and its valve is shut", loop)
-            for loop in np.flatnonzero(before != self.serving)
-        ]
-
-    def _defocus_events(self, least_focus: Vector) -> list[Event]:
-        loops = np.flatnonzero((least_focus < 1) & self.serving)
-        was, self._defocusing = self._defocusing, bool(len(loops))
-        if self._defocusing and not was:
-            return [
-                event("defocus", f"The plant began to defocus {len(loops)} loops that are near their limit", loops[0])
-            ]
-        return [event("refocus", "All loops are in focus again")] if was and not self._defocusing else []
+    def _restart(self, t_in_c: float, t_out_c: float, flow_m3_s: float, bypassed: bool = False) -> None:
+        self._loops.fill(t_in_c, t_out_c)
+        self._circuit.restart(t_in_c, t_out_c, bypassed)
+        self.flow_m3_s, self.samples = np.full(self.settings.loops, flow_m3_s), {}
+        self._flows.settle(self.flow_m3_s)
+        self._stored_j = self._loops.stored_j()

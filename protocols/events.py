@@ -1,10 +1,15 @@
-"""Things that happen in a run and get a row in its `events` table."""
+"""The words of a run's record: its events, its loops' modes, and its scores."""
 
 from typing import Any, SupportsInt, TypeAlias
 
 Event: TypeAlias = dict[str, Any]
 MODES = ("normal", "fallback", "offline")
 NORMAL, FALLBACK, OFFLINE = range(3)
+NO_READING = -9999.0  # what a dead sensor sends, because no frame may hold NaN
+SCORES = (
+    "j_local", "j_global", "thermal_mwh", "defocused_mwh", "peak_c", "absorbed_mwh", "lost_mwh", "stored_mwh",
+    "electric_mwh", "pumping_mwh",
+)  # fmt: skip
 
 
 def event(kind: str, message: str, loop: SupportsInt = -1) -> Event:

@@ -23,7 +23,7 @@ def clock(day_s: Vector) -> list[str]:
 
 def short(values: Array) -> list[Any]:
     """Five digits of the greatest value are all that a plot can show."""
-    greatest = float(np.abs(values).max(initial=0))
+    greatest = float(np.nanmax(np.abs(values), initial=0))
     return np.round(values, 4 - int(np.log10(greatest) // 1) if greatest else 0).tolist()
 
 

@@ -17,21 +17,24 @@ from troughfleet.launch.report.charts import (
 )
 from troughfleet.launch.report.digest import Digest, digest
 from troughfleet.launch.results import Run
+from troughfleet.plantsim.loop_settings import LoopSettings
+from troughfleet.plantsim.lumping import AIR_C, working_range_c
 from troughfleet.protocols.sections import seconds_of_day
 
 LITRES = 1000.0
 SHOWN_ESTIMATES = 4
+POWERS = (("power", "heat", ORANGE), ("electric", "electric", BLUE), ("pumping", "pumping", RED))
 
 
 def figures(run: Run) -> list[Figure]:
     scenario, field = run.scenario, run.field
     start_s, loop = seconds_of_day(scenario.time.start), scenario.field.loop
-    dropped = [loop for loops in scenario.field.loops_of_drops(scenario.seed) for loop in loops[:1]]
+    dropped = [loop for loops in scenario.field.loops_of_faults(scenario.seed) for loop in loops[:1]]
     seen = digest(run.path, scenario.field.loops, len(field), dropped)
     field = field[field["time_s"].isin(seen.time_s)]
     x = clock(start_s + seen.time_s)
     temperatures = [
-        *band(x, seen.bands["t_out_c"]),
+        *band(x, seen.bands["t_true_c"]),
         line(x, field["t_ref_c"], "reference", BLACK, "dash"),
         line(
             x,
@@ -39,7 +42,7 @@ def figures(run: Run) -> list[Figure]:
             "limit",
             RED,
             "dot",
-            visible=bool(seen.bands["t_out_c"].max() > loop.t_max_c - 20) or "legendonly",
+            visible=bool(seen.bands["t_true_c"].max() > loop.t_max_c - 20) or "legendonly",
         ),
         line(x, field["t_in_c"], "inlet", ORANGE, visible="legendonly"),
     ]
@@ -53,24 +56,27 @@ def figures(run: Run) -> list[Figure]:
         line(x, field["flow_limit_m3_s"] * LITRES, "limit", RED, "dot"),
     ]
     result = [
-        figure("Irradiance", "DNI (W/m²)", band(x, seen.bands["dni_w_m2"]), rangemode="tozero"),
+        figure("Irradiance", "DNI (W/m²)", band(x, seen.bands["dni_true_w_m2"]), rangemode="tozero"),
         figure(
             "Irradiance on each loop",
             "loop",
-            [heatmap(x, seen.loops, seen.samples["dni_w_m2"].round(), "W/m²", "Cividis")],
+            [heatmap(x, seen.loops, seen.samples["dni_true_w_m2"].round(), "W/m²", "Cividis")],
         ),
         figure("Outlet temperatures", "temperature (°C)", temperatures),
         figure("Flows", "flow (l/s)", flows),
         figure("The pump", "flow (l/s)", pump),
+        figure(
+            "Power", "power (MW)", [line(x, field[f"{name}_w"] / 1e6, label, colour) for name, label, colour in POWERS]
+        ),
     ]
     if field["coalitions"].max() > 0:
         coalitions = heatmap(x, seen.loops, seen.samples["coalition"], "coalition", "Viridis")
         result.append(figure("Coalitions, numbered from the least sun to the most", "loop", [coalitions]))
-    return [*result, *_estimates(x, seen)]
+    return [*result, *_estimates(x, seen, loop)]
 
 
-def _estimates(x: list[str], seen: Digest) -> list[Figure]:
-    samples, excess_k = seen.samples, np.linspace(125, 275, 16)
+def _estimates(x: list[str], seen: Digest, loop: LoopSettings) -> list[Figure]:
+    samples, excess_k = seen.samples, working_range_c(loop) - AIR_C
     rows = np.argsort(-np.ptp(samples["eta_true"], axis=1), kind="stable")[:SHOWN_ESTIMATES]
     efficiency, losses = [], []
     for row, colour in zip(rows, COLOURS, strict=False):

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 from troughfleet.protocols.arrays import Indices, Matrix, Vector
 
 MOST_ROWS, MOST_TIMES = 160, 1000  # of a map of loops against time
-BANDED = ("dni_w_m2", "t_out_c", "flow_m3_s")
-SAMPLED = ("dni_w_m2", "coalition", "eta_true", "eta_est", "h1_true", "h1_est", "h2_true", "h2_est")
+BANDED = ("dni_true_w_m2", "t_true_c", "flow_m3_s")
+SAMPLED = ("dni_true_w_m2", "coalition", "eta_true", "eta_est", "h1_true", "h1_est", "h2_true", "h2_est")
 QUANTILES = (0.0, 0.1, 0.5, 0.9, 1.0)
 
 

@@ -20,11 +20,14 @@ LONG_GAP_S = 900.0  # beyond the file's own step
 EPOCH = datetime.date(1970, 1, 1)
 
 
-def read_day(weather: WeatherSettings, hours: TimeSettings, warn: Callable[[str], None]) -> tuple[Series, str]:
-    """The series, and the day that it is of."""
+def read_day(
+    weather: WeatherSettings, hours: TimeSettings, warn: Callable[[str], None]
+) -> tuple[Series, WeatherSettings]:
+    """The series, and the settings with the day and with what the file says of its site."""
     table = read_table(Path(str(weather.file)), weather.columns.dni)
     dni = _read_dni(table, weather)
-    times, first = np.unique(read_times(table, weather), return_index=True)
+    stamps, offset_h = read_times(table, weather)
+    times, first = np.unique(stamps, return_index=True)
     span = np.array([seconds_of_day(hours.start), seconds_of_day(hours.end)])
     step_s = min(float(np.median(np.diff(times))), 3600.0) if len(times) > 1 else 0.0
     day = _choose_day(table, times, span, step_s, weather.day, warn)
@@ -38,7 +41,13 @@ def read_day(weather: WeatherSettings, hours: TimeSettings, warn: Callable[[str]
     else:
         warn(f"{table.path} gives no air temperature in °C, so it is {weather.t_ambient_c:g} °C (weather.t_ambient_c).")
         t_ambient_c = np.full(known.sum(), weather.t_ambient_c)
-    return Series(day_s[known], np.maximum(dni[first][known], 0.0), t_ambient_c), date
+    said = {
+        key: table.title_number(f"{key}|{key[:3]}")
+        for key in ("latitude", "longitude")
+        if getattr(weather, key) is None
+    }
+    resolved = weather.model_copy(update=said | {"day": date, "utc_offset_h": offset_h and float(offset_h)})
+    return Series(day_s[known], np.maximum(dni[first][known], 0.0), t_ambient_c), resolved
 
 
 def _date(day: int) -> str:

@@ -66,9 +66,9 @@ class Table:
         return None
 
 
-def read_table(path: Path, dni: str | None) -> Table:
+def read_table(path: Path, dni: str | None, setting: str = "weather.columns.dni") -> Table:
     lines = read_text(path, MOST_BYTES).split("\n", MOST_TITLE_ROWS)
-    header, separator = _find_header(path, lines[:MOST_TITLE_ROWS], re.escape(plain(dni)) if dni else DNI)
+    header, separator = _find_header(path, lines[:MOST_TITLE_ROWS], re.escape(plain(dni)) if dni else DNI, setting)
     names = _split(lines[header], separator)
     try:
         rows = csv.reader(io.StringIO("\n".join(lines[header + 1 :])), delimiter=separator, skipinitialspace=True)
@@ -91,7 +91,7 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _find_header(path: Path, lines: list[str], dni: str) -> tuple[int, str]:
+def _find_header(path: Path, lines: list[str], dni: str, setting: str) -> tuple[int, str]:
     rows = [(number, max(",;\t|", key=line.count)) for number, line in enumerate(lines)]
     for pattern in (dni, _TIME):
         for number, separator in rows:
@@ -99,6 +99,5 @@ def _find_header(path: Path, lines: list[str], dni: str) -> tuple[int, str]:
             if len(names) > 1 and any(re.fullmatch(pattern, plain(name)) for name in names):
                 return number, separator
     raise InputError(
-        f"{path} has no header that names a DNI column. Give raw MIDC, SAM or NSRDB CSV, or a CSV with time and dni; "
-        "or name the column with weather.columns.dni."
+        f"{path} has no header that names a time or a DNI column. Give it one, or name the DNI's with {setting}."
     )

@@ -19,8 +19,12 @@ _STAMP = re.compile(
 )
 
 
-def read_times(table: Table, weather: WeatherSettings) -> Vector:
-    """Seconds since the start of 1970. A stamp is taken as the middle of its interval, unless the format says no."""
+def read_times(table: Table, weather: WeatherSettings, any_order: bool = False) -> tuple[Vector, float | None]:
+    """Seconds since the start of 1970, and the site's offset from UTC if that is known.
+
+    A stamp is the middle of its interval, unless the format says otherwise. `any_order` is for a file in which only
+    the differences matter: dates that could be read both ways are read so that they lie closest together.
+    """
     parts = {name: table.find(name) for name in ("year", "month", "day", "doy", "hour", "minute")}
     clock = table.find("|".join(MIDC_ZONES))
     given = {name: table.numbers(column) for name, column in parts.items() if column is not None}
@@ -34,11 +38,14 @@ def read_times(table: Table, weather: WeatherSettings) -> Vector:
         times = times + given["hour"] * 3600 + given.get("minute", 30) * 60
         zone = table.title_number("time zone|tz")
     else:
-        times, zone = _read_stamps(table, weather, clock)
+        times, zone = _read_stamps(table, weather, clock, any_order)
     if np.isnan(times).any():
         line = table.cells.index[np.isnan(times)][0]
         raise InputError(f"{table.path}, line {line}: the time cannot be read. Write it as 2017-09-23 08:30.")
-    return times if zone is None else times + (_site_offset_h(table, weather, zone) - zone) * 3600
+    if zone is None:
+        return times, weather.utc_offset_h
+    offset_h = _site_offset_h(table, weather, zone)
+    return times + (offset_h - zone) * 3600, offset_h
 
 
 def _site_offset_h(table: Table, weather: WeatherSettings, zone: float | Vector) -> float:
@@ -57,7 +64,9 @@ def _midnights(year: Vector, month: Vector | int, day: Vector | int) -> Vector:
     return ((dates - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
 
 
-def _read_stamps(table: Table, weather: WeatherSettings, clock: int | None) -> tuple[Vector, Vector | None]:
+def _read_stamps(
+    table: Table, weather: WeatherSettings, clock: int | None, any_order: bool
+) -> tuple[Vector, Vector | None]:
     column = table.find("time|timestamp|date ?time|local time", weather.columns.time, "weather.columns.time")
     column, date = clock if column is None else column, table.find("date")
     if column is None and date is None:
@@ -72,7 +81,10 @@ def _read_stamps(table: Table, weather: WeatherSettings, clock: int | None) -> t
     half = found["half"].fillna("").str.upper().to_numpy()
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "PM"))
     name = table.names[date if date is not None else column or 0]
-    times = _midnights(*_year_month_day(table, name, text.iloc[0], a, b, c))
+    if any_order and (c > 31).any():
+        times = min(_midnights(c, b, a), _midnights(c, a, b), key=lambda days: np.nan_to_num(np.ptp(days), nan=np.inf))
+    else:
+        times = _midnights(*_year_month_day(table, name, text.iloc[0], a, b, c))
     times = times + np.nan_to_num(hour * 3600 + minute * 60) + np.nan_to_num(second)
     if table.find("etrn") is not None and len(times) > 1:  # TMY3 labels the end of each interval
         times -= np.nanmedian(np.diff(times)) / 2

@@ -4,7 +4,7 @@ import pvlib
 import pytest
 from support import WEATHER, needs_weather
 
-from troughfleet.plantsim.settings import TimeSettings, WeatherSettings
+from troughfleet.plantsim.settings import Site, TimeSettings, WeatherSettings
 from troughfleet.plantsim.weather.clear import clear_sky, with_site
 from troughfleet.plantsim.weather.measured import read_day
 from troughfleet.protocols.errors import InputError
@@ -43,8 +43,8 @@ def read(path, **settings):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_day(tmp_path, layout, encoding):
-    series, day, _ = read(write(tmp_path, layout, encoding=encoding))
-    assert day == "2021-03-14"
+    series, weather, _ = read(write(tmp_path, layout, encoding=encoding))
+    assert weather.day == "2021-03-14"
     assert series.day_s.tolist() == list(range(6 * 3600, 18 * 3600 + 1, 600))
     assert series.dni_w_m2.tolist() == DNI.tolist()
     assert set(series.t_ambient_c) == {21}
@@ -89,7 +89,7 @@ def test_a_file_that_cannot_be_read_is_refused(tmp_path, content, message):
 
 
 def test_clear_sky_is_centred_on_solar_noon():
-    series = clear_sky(with_site(WeatherSettings(latitude=36.0, longitude=-115.0, day="2021-06-13")))
+    series = clear_sky(with_site(WeatherSettings(latitude=36.0, longitude=-115.0, day="2021-06-13"), Site()))
     # The equation of time is 0 on that day, and the site is 5° east of its zone's meridian.
     assert np.average(series.day_s, weights=series.dni_w_m2) == pytest.approx(12 * 3600 - 5 * 240, abs=60)
 
@@ -108,7 +108,7 @@ def test_clear_sky_is_centred_on_solar_noon():
     ],
 )
 def test_measured_files_read_as_pvlib_reads_them(name, reader, dni):
-    series, day, _ = read(WEATHER / name)
-    expected = reader(WEATHER / name)[dni].loc[day].between_time("08:30", "15:30").clip(lower=0)
+    series, weather, _ = read(WEATHER / name)
+    expected = reader(WEATHER / name)[dni].loc[weather.day].between_time("08:30", "15:30").clip(lower=0)
     day_s = expected.index.hour * 3600 + expected.index.minute * 60
     assert np.interp(day_s, series.day_s, series.dni_w_m2) == pytest.approx(expected.to_numpy())

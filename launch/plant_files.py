@@ -1,0 +1,75 @@
+"""Plants as data. A plant file is a part of a scenario: its `field`, and the `control` that suits it."""
+
+import os
+import tomllib
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from troughfleet.launch import mistakes
+from troughfleet.protocols.errors import InputError
+from troughfleet.protocols.text import read_text
+
+FORMAT = 1  # of scenarios and of plant files
+MOST_BYTES = 5_000_000
+TABLES = ("field", "control")
+# Settings of the field that say what is done with a plant, and so outlast a change of it.
+OF_THE_STUDY = ("faults", "outages", "sensors", "soiling", "tracking_error_deg", "start_c")
+
+
+def shipped(folder: str) -> dict[str, str]:
+    files = (resources.files("troughfleet.launch") / folder).iterdir()
+    return dict(sorted((file.name[:-5], file.read_text("utf-8")) for file in files if file.name.endswith(".toml")))
+
+
+def parse(text: str, path: Path) -> dict[str, Any]:
+    try:
+        data = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if type(data.get("format")) is int and data["format"] > FORMAT:
+        raise InputError(f"{path} has format {data['format']}, and this release reads up to {FORMAT}. Upgrade it.")
+    return data
+
+
+def take_name(data: dict[str, Any]) -> Any:
+    return data["field"].pop("plant", None) if isinstance(data.get("field"), dict) else None
+
+
+def read(name: Any, folder: Path, scenario: type[BaseModel]) -> dict[str, Any]:
+    plants = shipped("plants")
+    path = folder / name if isinstance(name, str | os.PathLike) else None
+    if isinstance(name, str) and name in plants:
+        path, text = Path(name), plants[name]
+    elif path and (path.suffix or path.exists()):
+        text = read_text(path, MOST_BYTES)
+    else:
+        raise InputError(
+            f"field.plant is {name!r}, which is neither a file nor a shipped plant. Shipped: {', '.join(plants)}."
+        )
+    data = parse(text, path)
+    tables = {key: value for key, value in data.items() if key not in ("format", "description", "fit")}
+    if "field" not in tables or tables.keys() - set(TABLES) or take_name(tables):
+        raise InputError(f"{path} is not a plant file. One has [field], perhaps [control], and names no other plant.")
+    try:
+        scenario.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(mistakes.explain(error, scenario, str(path), [])) from None
+    return tables
+
+
+def without_plant(data: dict[str, Any]) -> dict[str, Any]:
+    field = data.get("field")
+    return (
+        data | {"field": {key: field[key] for key in OF_THE_STUDY if key in field}} if isinstance(field, dict) else data
+    )
+
+
+def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(below)
+    for key, value in above.items():
+        both = isinstance(value, dict) and isinstance(below.get(key), dict) and key not in ("reference_c", "fluid")
+        merged[key] = overlay(below[key], value) if both else value
+    return merged

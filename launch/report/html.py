@@ -1,0 +1,17 @@
+"""A page of figures as one file, with Plotly inside it."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from troughfleet.launch.folder import replacing
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    loader = jinja2.FunctionLoader(lambda name: (resources.files(__package__) / name).read_text("utf-8"))
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+    with replacing(path) as draft:
+        draft.write_text(pages.get_template(template).render(plotly=plotly, **values), "utf-8")

@@ -1,0 +1,40 @@
+"""A page that sets a prediction against its measurement."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from troughfleet.launch.report.charts import BLACK, BLUE, GREEN, ORANGE, RED, figure, line
+from troughfleet.launch.report.html import write_page
+from troughfleet.plantsim.calibration.replay import comparable
+from troughfleet.protocols.arrays import Vector
+
+if TYPE_CHECKING:
+    from troughfleet.plantsim.calibration.log import Log
+
+MOST_POINTS = 12_000
+
+
+def write_replays(path: Path, logs: list["Log"], predictions: list[Vector], notes: list[str]) -> None:
+    figures = []
+    for log, predicted, note in zip(logs, predictions, notes, strict=True):
+        rows = np.argsort(log.time_s, kind="stable")[:: -(-len(predicted) // MOST_POINTS)]
+        hours, axis = ((log.time_s[rows] - log.time_s.min()) / 3600).round(4).tolist(), "hours since the log's start"
+        shown = {name: values[rows] for name, values in log.values.items()}
+        error = np.where(comparable(log)[rows], predicted[rows] - shown["t_out_c"], np.nan)
+        temperatures = [
+            line(hours, shown["t_in_c"], "inlet", GREEN),
+            line(hours, shown["t_out_c"], "outlet, measured", BLACK),
+            line(hours, predicted[rows], "outlet, predicted", ORANGE),
+        ]
+        inputs = [
+            line(hours, shown["flow_kg_s"], "flow (kg/s)", BLUE),
+            line(hours, shown["dni_w_m2"] * shown["focus"] / 100, "focused DNI (100 W/m²)", ORANGE),
+        ]
+        figures += [
+            figure(note, "temperature (°C)", temperatures, axis) | {"tall": True},
+            figure("Predicted less measured", "error (K)", [line(hours, error, "error", RED)], axis),
+            figure("Inputs", "", inputs, axis),
+        ]
+    write_page(path, "layout.html", title="Prediction against measurement", figures=figures)

@@ -1,0 +1,1 @@
+"""The distributed model held against a measured loop. Only the launcher imports this."""

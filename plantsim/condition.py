@@ -1,0 +1,67 @@
+"""How each loop differs from the nameplate: for good, by the seed, and for a while, by the schedule of faults."""
+
+import numpy as np
+
+from troughfleet.plantsim.fault_settings import FieldFault
+from troughfleet.plantsim.settings import FieldSettings
+from troughfleet.protocols.events import Event, event
+from troughfleet.protocols.roster import as_ranges
+from troughfleet.protocols.sections import numbers_in
+from troughfleet.protocols.seeds import stream
+
+
+class Condition:
+    def __init__(self, field: FieldSettings, seed: int) -> None:
+        self._field, shape = field, (field.loop.collectors, field.loops)
+        spread = stream(seed, "loops").uniform(-1, 1, (field.loops, 3)).T
+        eta = np.minimum(field.loop.efficiency * (1 + field.efficiency_spread * spread[0]), 1.0)
+        eta *= 1 - stream(seed, "soiling").uniform(0, field.soiling, field.loops)
+        error_deg = stream(seed, "tracking").normal(0, field.tracking_error_deg, shape)
+        losses = (1 + field.loss_spread * row for row in spread[1:])
+        self._lasting = np.array(np.broadcast_arrays(eta, *losses, error_deg))
+        self._faults = list(zip(field.faults, field.loops_of_faults(seed), strict=True))
+        self._active = [False] * len(self._faults)
+        self.serving = np.ones(field.loops, bool)
+        self._apply()
+
+    @property
+    def active(self) -> list[tuple[FieldFault, list[int]]]:
+        return [fault for fault, on in zip(self._faults, self._active, strict=True) if on]
+
+    def at(self, day_s: float) -> list[Event]:
+        """Follow the schedules. Gives what has changed."""
+        before, self._active = self._active, [fault.covers(day_s) for fault, _ in self._faults]
+        events = [
+            event("fault" if now else "mended", f"{fault.kind} in loops {', '.join(as_ranges(loops)[:20])}", loops[0])
+            for (fault, loops), was, now in zip(self._faults, before, self._active, strict=True)
+            if was != now and loops
+        ]
+        if before != self._active:
+            self._apply()
+        served, self.serving = self.serving, np.ones_like(self.serving)
+        for outage in self._field.outages:
+            if outage.covers(day_s):
+                self.serving[numbers_in(outage.loops)] = False
+        return events + [
+            event("in_service", "The loop is back in service", loop)
+            if self.serving[loop]
+            else event("out_of_service", "The loop is stowed, and its valve is shut", loop)
+            for loop in np.flatnonzero(served != self.serving)
+        ]
+
+    def _apply(self) -> None:
+        self.eta, self.linear_loss, self.higher_loss, error_deg = self._lasting.copy()
+        self.stuck = np.zeros(self._field.loops, bool)
+        for fault, loops in self.active:
+            where = np.ix_([number - 1 for number in fault.collectors] or range(len(self.eta)), loops)
+            if fault.kind == "soiling":
+                self.eta[where] *= fault.size
+            elif fault.kind == "tracking_error":
+                error_deg[where] += fault.size
+            elif fault.kind == "lost_vacuum":
+                self.linear_loss[where] *= fault.size
+                self.higher_loss[where] *= fault.size
+            elif fault.kind == "stuck_valve":
+                self.stuck[loops] = True
+        # A drive does not know its own error, so that counts as lost efficiency and not as lost focus.
+        self.eta *= np.interp(np.abs(error_deg), *np.transpose(self._field.loop.optics.defocus_curve))

@@ -1,0 +1,52 @@
+"""What moves with a lag or a limit: the valves and the pump, and the collectors' drives."""
+
+import numpy as np
+
+from troughfleet.plantsim.settings import FieldSettings
+from troughfleet.protocols.arrays import Cube, Matrix, Vector
+
+
+class Flows:
+    """The valves share out what the pump gives. Each follows its set-point with a first-order lag."""
+
+    def __init__(self, field: FieldSettings) -> None:
+        self._field = field
+        self.settle(np.zeros(field.loops))
+
+    def settle(self, flow_m3_s: Vector) -> None:
+        self._valves, self._pump = flow_m3_s, float(flow_m3_s.sum())
+
+    def follow(self, wanted_m3_s: Vector, samples: int) -> Matrix:
+        """A row for each sample, or one for all."""
+        field = self._field
+        if not (field.valve_lag_s or field.pump_lag_s):
+            return wanted_m3_s[None]
+        time_s = field.step_s * np.arange(1, samples + 1)
+        valve, pump = (
+            np.exp(-time_s / lag_s) if lag_s else 0 * time_s for lag_s in (field.valve_lag_s, field.pump_lag_s)
+        )
+        valves = wanted_m3_s + (self._valves - wanted_m3_s) * valve[:, None]
+        total = wanted_m3_s.sum() + (self._pump - wanted_m3_s.sum()) * pump
+        self._valves, self._pump = valves[-1], total[-1]
+        return valves * (total / np.maximum(valves.sum(axis=1), 1e-300))[:, None]
+
+
+class Drives:
+    """Each collector's angle off the sun."""
+
+    def __init__(self, field: FieldSettings) -> None:
+        optics = field.loop.optics
+        self._curve, self._step_deg = np.transpose(optics.defocus_curve), optics.slew_deg_s * field.step_s
+        self.angle_deg = np.zeros((field.loop.collectors, field.loops))
+        self.aim = np.ones_like(self.angle_deg)
+
+    def turn(self, wanted_deg: Matrix, samples: int) -> Cube:
+        """The share of each collector's efficiency that is left, at the start of each sample or of all."""
+        way_deg = np.clip(wanted_deg, 0.0, self._curve[0, -1]) - self.angle_deg
+        if not way_deg.any():
+            return self.aim[None]
+        reach_deg = self._step_deg * np.arange(samples + 1)[:, None, None]
+        angles_deg = self.angle_deg + np.clip(way_deg, -reach_deg, reach_deg)
+        aims = np.interp(angles_deg, *self._curve)
+        self.angle_deg, self.aim = angles_deg[-1].round(12), aims[-1]
+        return aims[:-1]
