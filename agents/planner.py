@@ -23,7 +23,7 @@ def even_share_l_s(setup: Setup) -> float:
 class Planner:
     def __init__(self, setup: Setup, settings: MpcSettings, identifier: Identifier, solver: Solver) -> None:
         self.setup, self.identifier, self.solver = setup, identifier, solver
-        self.loops = setup.addresses
+        self.loops, self._least_rise_k = setup.addresses, settings.least_rise_k
         self.problem = Problem.pose(setup, settings, settings.moves)
         self.least_l_s, self.most_l_s = self.problem.terms["least_l_s"], self.problem.terms["most_l_s"]
         self.models = np.zeros((len(self.loops), mpc.MODEL_WIDTH))
@@ -42,6 +42,8 @@ class Planner:
             measured, state = seen.measured, self.identifier.state
             sun_w = self.setup.nameplate.aperture_m2 * seen.field["optics"] * self.screen.dni_w_m2 * measured["focus"]
             self.models[:, mpc.T_OUT], self.models[:, mpc.ABSORBED] = self.screen.t_out_c, state[:, ETA] * sun_w
+            if self._least_rise_k is not None:
+                self.models[:, mpc.T_OUT] = np.maximum(self.screen.t_out_c, seen.field["t_in_c"] + self._least_rise_k)
             self.models[:, mpc.H1], self.models[:, mpc.H2] = state[:, H1], state[:, H2]
             self.models[:, mpc.LAST_FLOW] = measured["flow_m3_s"] * LITRES
             self.problem, self.plans = self.problem.at(seen.field), shifted(self.plans)

@@ -16,6 +16,8 @@ class MpcSettings(Section):
     """Weight of a squared change of flow (m3/s), in the MPC and in the scores."""
     w_limit: float = Field(100.0, ge=0, le=1e6)
     """Weight of a squared excess over a temperature limit."""
+    least_rise_k: float | None = Field(None, ge=0, le=100)
+    """A plan starts from an outlet at least this far above the inlet. Then a cold loop does not pump to warm itself."""
     most_rounds: int = Field(40, ge=1, le=400)
     """Rounds of coordination after which a coalition acts on what it has."""
 
