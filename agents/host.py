@@ -12,7 +12,7 @@ from troughfleet.protocols.events import FALLBACK, Event, event
 from troughfleet.protocols.graph import NO_LOADS
 from troughfleet.protocols.messages import RECEIVER, ROUND, STEP, SUPERVISOR, Batch, Inbox
 from troughfleet.protocols.network import Network
-from troughfleet.protocols.roster import Member, Roster
+from troughfleet.protocols.roster import Directory, Member
 from troughfleet.protocols.wire import Frame
 
 Mail = dict[str, list[Batch]]  # by the name of the member that it is for
@@ -36,7 +36,7 @@ class Host:
         self._outcome = Decision()
         self._events: list[Event] = []
 
-    def handle(self, frame: Frame, mail: list[Batch], roster: Roster) -> tuple[Mail, Frame]:
+    def handle(self, frame: Frame, mail: list[Batch], roster: Directory) -> tuple[Mail, Frame]:
         """Take one of the plant's frames and the mail that goes with it. Gives mail to send, and the answer."""
         if frame["kind"] == "close":
             self._step("close", frame["round"], Inbox())
@@ -87,7 +87,7 @@ class Host:
             decisions.append(decision)
         return decisions
 
-    def _checked(self, batch: Batch, frame: Frame, roster: Roster) -> Batch:
+    def _checked(self, batch: Batch, frame: Frame, roster: Directory) -> Batch:
         if not len(batch):
             return batch
         receivers = batch.route[:, RECEIVER]
@@ -136,7 +136,7 @@ def _joined(parts: list[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _sort(batches: list[Batch], roster: Roster) -> Mail:
+def _sort(batches: list[Batch], roster: Directory) -> Mail:
     mail: Mail = {}
     for batch in batches:
         owners = roster.owner[batch.receiver]
@@ -144,5 +144,5 @@ def _sort(batches: list[Batch], roster: Roster) -> Mail:
         for owner in present.tolist():
             if owner >= 0:
                 part = batch if len(present) == 1 else batch.take(owners == owner)
-                mail.setdefault(roster.names[owner], []).append(part)
+                mail.setdefault(roster.name_of(owner), []).append(part)
     return mail

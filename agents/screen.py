@@ -30,7 +30,7 @@ class Screen:
         possible, lit = (t_c >= COLDEST_C) & (t_c <= self._hottest_c), (dni >= DNI_W_M2[0]) & (dni <= DNI_W_M2[1])
         still = np.zeros_like(possible)
         if seen.samples:
-            jump_k, suns = _greatest_jump(seen.samples["t_out_c"], t_c), seen.samples["dni_w_m2"]
+            jump_k, suns = _greatest_jump(np.ascontiguousarray(seen.samples["t_out_c"]), t_c), seen.samples["dni_w_m2"]
             still = jump_k == 0
             self.learnable = possible & ~still & (jump_k <= self._jump_k)
             self.learnable &= (suns.min(axis=0) >= DNI_W_M2[0]) & (suns.max(axis=0) <= DNI_W_M2[1])

@@ -10,7 +10,7 @@ from troughfleet.protocols.errors import FrameError, Refused, Stopped
 from troughfleet.protocols.events import Event, event
 from troughfleet.protocols.links import Endpoint, frame_limit
 from troughfleet.protocols.messages import Batch
-from troughfleet.protocols.roster import LAUNCHER, PLANT, Member, Roster
+from troughfleet.protocols.roster import LAUNCHER, PLANT, Directory, Member, role_of, spans_of
 from troughfleet.protocols.wire import HELLO_S, Frame
 
 DOUBTFUL_S = 0.05  # wait for a peer whose last mail never came
@@ -25,7 +25,7 @@ class Service:
         self._endpoint, self._member, self._plant, self._wait_s = endpoint, member, plant, wait_s
         self._build, self._warn = build, warn
         self._host: Host | None = None
-        self._roster = Roster([], 0)
+        self._roster, self._addresses = Directory(spans_of([]), 0), list[str]()
         self._loops, self._timeout_s = 0, 0.0
         self._mail: dict[tuple[int, int, str], list[Batch]] = {}  # by step, round and sender
         self._doubtful: set[str] = set()
@@ -83,7 +83,7 @@ class Service:
         elif kind == "welcome":
             self._settle_in(frame["brief"])
         elif kind == "roster":
-            self._meet(Roster(map(Member.from_wire, frame["members"]), self._loops))
+            self._meet(frame)
         elif kind == "state" and self._host:
             checks.check_state(frame, self._member)
             self._order = frame
@@ -96,12 +96,12 @@ class Service:
             self._endpoint.limit_bytes, self._heard = frame_limit(self._loops), time.monotonic()
         self._hello()
 
-    def _meet(self, roster: Roster) -> None:
-        for name, member in self._roster.members.items():
-            if roster.members.get(name) != member:
-                self._endpoint.close_link(member.address)
-                self._doubtful.discard(name)
-        self._roster = roster
+    def _meet(self, roster: Frame) -> None:
+        checks.check_roster(roster, self._loops)
+        for address in set(self._addresses).difference(roster["addresses"]) if self._addresses else ():
+            self._endpoint.close_link(address)
+        self._roster, self._addresses = Directory(roster["spans"], self._loops), roster["addresses"]
+        self._doubtful.clear()
 
     def _answer(self, order: Frame) -> None:
         assert self._host
@@ -116,9 +116,9 @@ class Service:
             if name == self._member.name:
                 self._mail[step, round_, name] = batches
             else:
-                peer, wired = self._roster.members[name], [batch.to_wire() for batch in batches]
+                address, wired = self._addresses[self._roster.row_of(name)], [batch.to_wire() for batch in batches]
                 self._endpoint.send(
-                    peer.role, peer.address, {"kind": "mail", "step": step, "round": round_, "batches": wired}
+                    role_of(name), address, {"kind": "mail", "step": step, "round": round_, "batches": wired}
                 )
         if order["kind"] == "close":
             answer |= {"dropped": self._endpoint.take_dropped(), "events": answer["events"] + self._events}

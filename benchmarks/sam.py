@@ -69,7 +69,11 @@ def steady_heat_mwh(year: dict[str, np.ndarray], weather: Path, day: str) -> tup
     sam = {name: values[first + 4 : first + 20] for name, values in year.items()}
     with inline(OURS | {"weather.file": weather, "weather.day": day}) as done:
         ours = done.field.groupby(done.field["time_s"] // 3600).mean()
-    held = (np.abs(ours["t_out_c"] - 393) < STEADY_K) & (np.abs(sam["T_field_hot_out"] - 393) < STEADY_K) & (sam["defocus"] == 1)
+    held = (
+        (np.abs(ours["t_out_c"] - 393) < STEADY_K)
+        & (np.abs(sam["T_field_hot_out"] - 393) < STEADY_K)
+        & (sam["defocus"] == 1)
+    )
     steady = (held & held.shift(fill_value=False)).to_numpy()
     return ours["power_w"][steady].sum() / 1e6, sam["q_dot_htf_sf_out"][steady].sum(), int(steady.sum())
 

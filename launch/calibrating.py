@@ -23,7 +23,7 @@ from troughfleet.protocols.arrays import Vector
 from troughfleet.protocols.errors import InputError
 
 WALL_M, STEEL_J_M3_K = 0.002, 4.2e6
-SEGMENT_M = 2.5
+SEGMENTS = 64  # with n, the scheme adds 1/n of the loop's heat capacity, which the fit takes from the metal's
 ACUREX_K_S_M3 = (
     1100.0  # its outlet's rate of change for a unit of flow, for which the default weight of a move is meant
 )
@@ -62,7 +62,7 @@ def known_loop(fluid: str, length_m: float, width_m: float, inner_m: float, sett
         "t_max_c": 600.0,
         "optics": {"iam": [-5.25e-4, -2.86e-5], "focal_length_m": 0.3 * width_m},
     }
-    field = {"model": "distributed", "segments": min(max(round(length_m / SEGMENT_M), 16), 100), "loop": loop}
+    field = {"model": "distributed", "segments": SEGMENTS, "loop": loop}
     changes = {f"field.loop.{key.removeprefix('field.loop.')}": value for key, value in map(parse_setting, settings)}
     return Scenario().replace({"field": field} | changes).field
 

@@ -14,7 +14,7 @@ from troughfleet.protocols import checks, wire
 from troughfleet.protocols.errors import FrameError, RunError
 from troughfleet.protocols.events import Event, event
 from troughfleet.protocols.links import Endpoint
-from troughfleet.protocols.roster import LAUNCHER, PLANT, Member, Roster
+from troughfleet.protocols.roster import LAUNCHER, PLANT, Member, Roster, spans_of
 from troughfleet.protocols.settings import Waits
 from troughfleet.protocols.wire import Frame
 
@@ -131,11 +131,12 @@ class LinkedFleet:
             self._announce()
 
     def _announce(self) -> None:
-        members = [member.to_wire() for member in self._announced.values()]
-        data = wire.encode(PLANT, {"kind": "roster", "members": members})
+        members = self._announced.values()
+        addresses = [member.address for member in members]
+        data = wire.encode(PLANT, {"kind": "roster", "spans": spans_of(members), "addresses": addresses})
         for member in self._announced.values():
             self._endpoint.send_encoded(member.role, member.address, data)
-        self.tell_launcher({"kind": "members", "members": members})
+        self.tell_launcher({"kind": "members", "members": [member.to_wire() for member in members]})
 
     def _miss(self, name: str) -> None:
         self._absent.add(name)

@@ -51,6 +51,13 @@ def check_answer(frame: Frame, member: Member) -> None:
         raise FrameError("a command whose counts or events are not sound")
 
 
+def check_roster(frame: Frame, loops: int) -> None:
+    spans, addresses = frame["spans"], frame["addresses"]
+    shaped = _shaped(spans, len(addresses), 2) and spans.dtype.kind == "i" and all(type(a) is str for a in addresses)
+    if not shaped or (spans < [SUPERVISOR, 1]).any() or (spans.sum(axis=1) > loops).any():
+        raise FrameError("a roster of the wrong shape")
+
+
 def check_state(frame: Frame, member: Member) -> None:
     rows, times = member.count if member.role == "host" else 0, np.shape(frame["samples"].get("t_in_c", ()))
     shapes = (times, (*times, rows), (1, rows))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from troughfleet.protocols.arrays import Indices
+from troughfleet.protocols.arrays import IndexMatrix, Indices
 from troughfleet.protocols.errors import FrameError
 from troughfleet.protocols.messages import SUPERVISOR
 
@@ -75,13 +75,31 @@ def as_ranges(loops: Iterable[int]) -> list[str]:
     return [f"{first}-{last}" if last > first else str(first) for first, last in runs]
 
 
-class Roster:
-    """The members that are present, and the way from an address to its member."""
+class Directory:
+    """The way from an address to its member. It is arrays alone, because each of 808 hosts has its own."""
+
+    def __init__(self, spans: IndexMatrix, loops: int) -> None:
+        self._spans = spans  # each member's first address, and their number
+        # A row of the spans, or -1 where nobody runs the address. The last entry is the supervisor's.
+        self.owner = np.full(loops + 1, -1, np.int32)
+        rows = np.repeat(np.arange(len(spans)), spans[:, 1])
+        self.owner[np.arange(len(rows)) + (spans.sum(axis=1) - spans[:, 1].cumsum())[rows]] = rows
+
+    def name_of(self, row: int) -> str:
+        first, count = self._spans[row].tolist()
+        return "supervisor" if first == SUPERVISOR else f"host:{first}-{first + count - 1}"
+
+    def row_of(self, name: str) -> int:
+        return int(self.owner[SUPERVISOR if name == "supervisor" else int(name[5:].partition("-")[0])])
+
+
+def spans_of(members: Iterable[Member]) -> IndexMatrix:
+    return np.array([(member.first, member.count) for member in members], np.int64).reshape(-1, 2)
+
+
+class Roster(Directory):
+    """The members that are present."""
 
     def __init__(self, members: Iterable[Member], loops: int) -> None:
         self.members = {member.name: member for member in sorted(members, key=lambda member: member.first)}
-        self.names = list(self.members)
-        # Index into `names`, or -1 where nobody runs the address. The last entry is the supervisor's.
-        self.owner = np.full(loops + 1, -1, np.int32)
-        for index, member in enumerate(self.members.values()):
-            self.owner[member.rows if member.role == "host" else SUPERVISOR] = index
+        super().__init__(spans_of(self.members.values()), loops)

@@ -32,7 +32,7 @@ FIELDS: dict[str, dict[str, type]] = {
     "refused": {"reason": str},
     "notice": {"text": str},
     "alive": {},
-    "roster": {"members": list},
+    "roster": {"spans": np.ndarray, "addresses": list},
     "state": _TURN | {"time_s": float, "stage": str, "field": dict, "measured": dict, "samples": dict},
     "round": _TURN | {"expect": list, "quiet": bool},
     "close": _TURN | {"flush": bool},

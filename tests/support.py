@@ -14,9 +14,11 @@ import psutil
 import pytest
 
 from troughfleet.launch import run
+from troughfleet.plantsim.drive import Drive
 
 ROOT = Path(__file__).parents[1]
 WEATHER = ROOT.parent / "shared" / "data" / "weather"
+DAGGETT = WEATHER / "daggett_ca_34.865371_-116.783023_psmv3_60_tmy.csv"
 COMMAND = [sys.executable, "-m", "troughfleet.launch"]
 CLOUDY = {"field.loops": 10, "time.start": "10:00", "time.end": "10:30"}
 needs_weather = pytest.mark.skipif(not WEATHER.is_dir(), reason="the measured weather is not part of the project")
@@ -24,6 +26,17 @@ needs_weather = pytest.mark.skipif(not WEATHER.is_dir(), reason="the measured we
 
 def inline(out, settings=(), base=CLOUDY):
     return run(out=out, overwrite=True, settings=base | {"fleet.runtime": "inline"} | dict(settings))
+
+
+def drive(field, flows, dni, samples, t_ambient_c=25.0):
+    """Nameplate loops, in focus, under a steady sky."""
+    ones, beam = (
+        np.ones((field.loop.collectors, field.loops)),
+        np.full((samples, field.points_in_loop, field.loops), float(dni)),
+    )
+    return Drive(
+        np.array([flows]), beam, np.full(samples, t_ambient_c), field.loop.efficiency * ones, ones, ones, ones[None]
+    )
 
 
 def flags(settings):

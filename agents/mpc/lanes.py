@@ -26,9 +26,9 @@ DAMPING, W_MOVE, UNSOLVED, COST = range(4)  # rows of SCALARS
 SQUARES = SCALARS + 1  # then come three stacks that are square matrices: the gain, the Hessian and its factor
 
 
-def block(moves: int) -> Cube:
+def block(moves: int, lanes: int) -> Cube:
     """Each row starts on a cache line, and is one line too long, so that a lane's values spread over the cache."""
-    shape = (SQUARES + 3 * moves, max(moves, MODEL_WIDTH), LANES + LINE)
+    shape = (SQUARES + 3 * moves, max(moves, MODEL_WIDTH), lanes + LINE)
     memory = np.zeros(math.prod(shape) + LINE)
     return memory[-memory.ctypes.data // memory.itemsize % LINE :][: math.prod(shape)].reshape(shape)
 

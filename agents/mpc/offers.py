@@ -28,9 +28,9 @@ def offer_width(moves: int, sensitive: bool = True) -> int:
 
 
 @functools.lru_cache(16)
-def _scratch(moves: int, _thread: int) -> tuple[Cube, Cube, Matrix]:
+def _scratch(moves: int, width: int, _thread: int) -> tuple[Cube, Cube, Matrix]:
     """Kept, because fresh memory costs a small solve as much as its arithmetic does."""
-    return lanes.block(moves), linearisations(1, moves), workspace(moves)
+    return lanes.block(moves, width), linearisations(1, moves), workspace(moves)
 
 
 class Bidders:
@@ -38,7 +38,9 @@ class Bidders:
 
     def __init__(self, plans: Matrix) -> None:
         self.plans, self.about, self.move_factor = plans.copy(), plans.copy(), np.ones(len(plans))
-        self.block, self.lins, self.work = _scratch(plans.shape[1], threading.get_ident())
+        self.block, self.lins, self.work = _scratch(
+            plans.shape[1], lanes.LANES if len(plans) > lanes.LINE else lanes.LINE, threading.get_ident()
+        )
 
     def answer(self, offers: Matrix, rows: Indices, quotes: Matrix, models: Matrix, problem: Problem) -> None:
         make_offers(
@@ -104,9 +106,9 @@ def make_offers(
     terms: Terms, reference: Vector, block: Cube, lins: Cube, work: Matrix,
 ) -> None:  # fmt: skip
     """An offer for each of these rows, which answers its own quote, or the one quote that is given for all."""
-    size, each = len(reference), int(len(quotes) > 1)
-    for first in range(0, len(rows), lanes.LANES):
-        count, place = min(lanes.LANES, len(rows) - first), PLAN + size
+    size, each, width = len(reference), int(len(quotes) > 1), block.shape[2] - lanes.LINE
+    for first in range(0, len(rows), width):
+        count, place = min(width, len(rows) - first), PLAN + size
         # A member that is to linearise does so about its answer to the quote, which spares the coalition a round.
         for refining in (True, False):
             for lane in range(count):

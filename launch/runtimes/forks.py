@@ -11,6 +11,9 @@ from typing import Any
 
 from troughfleet.launch.runtimes.keeper_line import LEAVE, Death
 
+MANY = 32  # children, from which on their memory is worth a second of preparation
+BALLAST_BYTES, BALLAST_EACH_BYTES = range(479, 0, -16), 2_000_000
+
 
 class Forks:
     def __init__(self, line_fd: int) -> None:
@@ -26,6 +29,11 @@ class Forks:
         self.ip = order["ip"]
         for module in order["preload"]:
             importlib.import_module(module)
+        if order["members"] > MANY:
+            importlib.import_module("troughfleet.launch.runtimes.roles").rehearse(order["brief"])
+            gc.collect()
+            # A child's new objects would go into the gaps between these, and have each such page copied. Fill the gaps.
+            self._ballast = [bytes(size) for size in BALLAST_BYTES for _ in range(BALLAST_EACH_BYTES // (size + 48))]
         gc.freeze()  # or the collector's marks would copy the shared pages into every child
 
     def start(self, name: str, life: int, task: dict[str, Any]) -> None:
@@ -33,17 +41,13 @@ class Forks:
             self._children[pid] = (name, life)
             return
         try:
-            from troughfleet.launch.runtimes.roles import play
-
             for number in (LEAVE, signal.SIGALRM):
                 signal.signal(number, signal.SIG_DFL)
             os.close(self._held_end)
             os.close(self._line_fd)
-            threading.Thread(target=self._follow_keeper, daemon=True).start()
-            play(task, self.ip)
-            os._exit(0)
-        except BaseException:
-            traceback.print_exc()
+            # A new thread gets a heap of its own from glibc, and so leaves the shared one uncopied.
+            threading.Thread(target=self._play, args=(task,), daemon=True).start()
+            os.read(self._lifeline, 1)
         finally:
             os._exit(1)
 
@@ -68,6 +72,12 @@ class Forks:
             with contextlib.suppress(ChildProcessError):
                 os.waitpid(pid, 0)
 
-    def _follow_keeper(self) -> None:
-        os.read(self._lifeline, 1)
-        os._exit(1)
+    def _play(self, task: dict[str, Any]) -> None:
+        from troughfleet.launch.runtimes.roles import play
+
+        try:
+            play(task, self.ip)
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)

@@ -2,50 +2,14 @@
 
 import os
 import socket
-import time
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from troughfleet.launch.brief import Brief
 from troughfleet.launch.progress import Progress
 from troughfleet.launch.recorder import Recorder
+from troughfleet.launch.runtimes.inline_fleet import InlineFleet
 from troughfleet.launch.runtimes.interrupts import Interrupts
-from troughfleet.protocols.events import Event
-from troughfleet.protocols.messages import Batch
-from troughfleet.protocols.roster import Member, Roster
-from troughfleet.protocols.wire import Frame
-
-if TYPE_CHECKING:
-    from troughfleet.agents.host import Host
-
-
-class InlineFleet:
-    def __init__(
-        self, hosts: Sequence["Host"], loops: int, publish: Callable[[dict[str, Any]], None], speed: float | None = None
-    ) -> None:
-        self.roster = Roster((host.member for host in hosts), loops)
-        self._hosts = {host.member.name: host for host in hosts}
-        self._publish, self._speed, self._tick_ends = publish, speed, 0.0
-        self._mail: dict[str, list[Batch]] = {}
-
-    def muster(self, tick_s: float | None) -> None:
-        if self._speed and tick_s:
-            time.sleep(max(self._tick_ends - time.monotonic(), 0.0))
-            self._tick_ends = time.monotonic() + tick_s / self._speed
-
-    def ask(self, frames: dict[str, Frame]) -> dict[str, Frame]:
-        mail, self._mail, answers = self._mail, {}, {}
-        for name, frame in frames.items():
-            outgoing, answers[name] = self._hosts[name].handle(frame, mail.get(name, []), self.roster)
-            for receiver, batches in outgoing.items():
-                self._mail.setdefault(receiver, []).extend(batches)
-        return answers
-
-    def take_events(self) -> list[Event]:
-        return []
-
-    def publish(self, record: dict[str, Any]) -> None:
-        self._publish(record)
+from troughfleet.protocols.roster import Member
 
 
 def run(brief: Brief, recorder: Recorder, progress: Progress, interrupts: Interrupts) -> None:

@@ -40,6 +40,8 @@ class Launcher:
             "address": self._fleet.address,
             "ip": self._by_hand.ip if self._by_hand else "127.0.0.1",
             "folder": str(self._recorder.path),
+            "members": 0 if self._by_hand else len(self._brief.members()),
+            "brief": self._brief.to_wire(weather=True),
             "preload": ["troughfleet.agents.mpc.reference"] if scenario.control.solver == "casadi" else [],
         }
         self._keeper = KeeperLine.open("processes" if self._by_hand else self._fleet.runtime, order)

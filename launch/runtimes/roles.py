@@ -11,10 +11,13 @@ from troughfleet.agents.service import Service
 from troughfleet.launch.assembly import make_host, make_world
 from troughfleet.launch.brief import Brief
 from troughfleet.launch.runtimes.capacity import raise_file_limit
+from troughfleet.launch.runtimes.inline_fleet import InlineFleet
 from troughfleet.plantsim.admission import Admission
 from troughfleet.plantsim.linked import LinkedFleet
 from troughfleet.plantsim.plant import Plant
+from troughfleet.protocols import checks, wire
 from troughfleet.protocols.errors import InputError, Refused, RunError, Stopped
+from troughfleet.protocols.graph import Graph
 from troughfleet.protocols.keys import Keys
 from troughfleet.protocols.links import Endpoint, frame_limit
 from troughfleet.protocols.roster import PLANT, Member
@@ -70,6 +73,23 @@ def run_plant(member: Member, brief: Brief, keys: Keys, launcher: str, ip: str, 
         fleet.dismiss(reason)
         fleet.tell_launcher({"kind": "failed", "reason": reason} if reason else {"kind": "finished"})
         fleet.linger(LAST_WORDS_S)
+
+
+def rehearse(fields: dict[str, Any]) -> None:
+    """Run a tiny fleet here, so that forked processes share all that is set up on first use."""
+    tiny = {
+        "field.loops": 2,
+        "field.faults": [],
+        "field.outages": [],
+        "network.faults": [],
+        "control.controller": "centralized",
+    }
+    brief = Brief.from_wire(fields)
+    hours = {"time.start": "12:00", "time.end": "12:05", "fleet.hosts": "per-loop"}
+    brief = Brief(brief.scenario.replace(tiny | hours), Graph(2, None), "", brief.series)
+    hosts = [make_host(brief, member) for member in brief.members()]
+    Plant(make_world(brief), InlineFleet(hosts, 2, lambda record: wire.unpack(wire.pack(record)))).run()
+    checks.release()
 
 
 def _located(member: Member, endpoint: Endpoint) -> Member:

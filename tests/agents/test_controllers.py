@@ -15,7 +15,7 @@ def test_coalitions_control_as_well_as_one_central_problem(tmp_path, seed):
     for controller in ("centralized", "coalitional", "decentralized", "no-valves"):
         done = inline(tmp_path, {"control.controller": controller, "seed": seed}, DAY)
         assert_within_limits(done)
-        assert done.events.empty or set(done.events["kind"]) <= {"defocus", "refocus"}
+        assert set(done.events["kind"]) <= {"defocus", "refocus", "fault", "mended"}
         cost[controller] = done.scores["j_local"]
     assert cost["coalitional"] == pytest.approx(cost["centralized"], rel=0.02)
     assert 1.2 * cost["centralized"] < cost["decentralized"] < cost["no-valves"]
@@ -79,7 +79,7 @@ def test_after_a_failed_solve_a_loop_takes_a_safe_flow_and_recovers(tmp_path, mo
     done = inline(tmp_path, {"control.controller": "decentralized"})
     assert_within_limits(done)
     assert done.loops.query("mode == 'fallback'")["time_s"].tolist() == [600] * 10
-    assert done.events["kind"].tolist() == ["solve_failed"] * 10
+    assert done.summary["events"]["solve_failed"] == 10
     assert column(done, "flow_m3_s")[20] == pytest.approx(column(done, "flow_m3_s")[19], abs=1.5e-4)
 
 

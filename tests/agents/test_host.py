@@ -7,7 +7,7 @@ from troughfleet.agents.interface import Decision
 from troughfleet.launch import Scenario
 from troughfleet.launch.assembly import make_world
 from troughfleet.launch.brief import prepare
-from troughfleet.launch.runtimes.inline import InlineFleet
+from troughfleet.launch.runtimes.inline_fleet import InlineFleet
 from troughfleet.plantsim.plant import Plant
 from troughfleet.plantsim.timeline import common_tick_s
 from troughfleet.protocols.network import Network

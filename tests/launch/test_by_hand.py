@@ -155,7 +155,7 @@ print(len(seen), b"t_out_c" in seen)
 
 
 def test_across_machines_links_are_encrypted_and_a_cut_one_heals(tmp_path):
-    settings = {"time.end": "18:00", "fleet.timeout_s": 2, "fleet.rejoin_s": 1, "fleet.speed": 900}
+    settings = {"time.end": "16:00", "fleet.timeout_s": 2, "fleet.rejoin_s": 1, "fleet.speed": 900}
     with machines(3) as (first, second, third), Roles(tmp_path, first.ip) as roles:
         # It knows the plant's public key and the run's secret, but its own key is not on the list.
         write_keys(tmp_path / "other")

@@ -58,7 +58,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path):
 def test_a_run_of_format_1_opens_whole_and_its_scenario_runs(tmp_path):
     stored = load_run(ROOT / "tests" / "stored" / "run-format-1")
     assert (stored.status, len(stored.loops), len(stored.field)) == ("completed", 40, 10)
-    assert stored.events["kind"].tolist() == ["out_of_service", "in_service"]
+    assert stored.events["kind"].tolist() == ["fault", "out_of_service", "in_service"]
     assert stored.links["lost"].sum() == stored.summary["messages"]["lost"] > 0
     again = run(stored.scenario, tmp_path)
     assert_within_limits(again)
