@@ -36,7 +36,7 @@ def command(*arguments: str, watch_memory: bool = False) -> dict[str, Any]:
         process = psutil.Popen([*COMMAND, "run", "--out", folder, *arguments], stdout=subprocess.DEVNULL)
         while watch_memory and process.poll() is None:
             peak = max(peak, _proportional_bytes(process))
-            time.sleep(0.5)
+            time.sleep(2)
         if process.wait(7200):
             raise SystemExit(f"troughfleet run {' '.join(arguments)} failed")
         measured = {"command_s": time.perf_counter() - started, "memory_gb": peak / 1e9}

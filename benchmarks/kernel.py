@@ -80,6 +80,4 @@ if __name__ == "__main__":
         numpy_s.append(time.perf_counter() - between)
         np.testing.assert_allclose(one.fluid_c, other.fluid_c, rtol=1e-10)
     kernel_s, plain_s = np.median(compiled_s), np.median(numpy_s)
-    print(
-        f"Kernel {kernel_s * 1000:.1f} ms, NumPy {plain_s * 1000:.1f} ms, ratio {plain_s / kernel_s:.1f}; the same temperatures"
-    )
+    print(f"Kernel {kernel_s * 1000:.1f} ms, NumPy {plain_s * 1000:.1f} ms, ratio {plain_s / kernel_s:.1f}")

@@ -29,7 +29,7 @@ STEADY_K = 3.0
 
 
 def sam_year(weather: Path) -> dict[str, np.ndarray]:
-    """SAM keeps its own receiver, pipes and sun. It gets our geometry, optical efficiency and incidence-angle modifier."""
+    """SAM keeps its own receiver, pipes and sun. It gets our geometry, efficiency and incidence-angle modifier."""
     field = Scenario().replace(OURS).field
     loop, optics = field.loop, field.loop.optics
     model = TroughPhysicalIph.default("PhysicalTroughIPHNone")
@@ -63,7 +63,7 @@ def sam_year(weather: Path) -> dict[str, np.ndarray]:
 
 
 def steady_heat_mwh(year: dict[str, np.ndarray], weather: Path, day: str) -> tuple[float, float, int]:
-    """Ours and SAM's, and the number of hours in which both, and the hour before, were on the reference and in focus."""
+    """Ours and SAM's, over the hours in which, as in the hour before, both were on the reference and in focus."""
     date = datetime.date.fromisoformat(day)
     first = (date.replace(year=2001) - datetime.date(2001, 1, 1)).days * 24
     sam = {name: values[first + 4 : first + 20] for name, values in year.items()}

@@ -1,6 +1,6 @@
 """Speed at 808 loops, each figure as a ratio of two times from this one run.
 
-python benchmarks/speed.py [day] [network] [ray] [per-loop] [--weather FILE]
+python benchmarks/speed.py [day] [network] [ray] [solana] [per-loop] [--weather FILE]
 """
 
 import argparse
@@ -42,15 +42,20 @@ def ray(weather: list[str]) -> None:
     print(f"the same scores: {local['scores'] == actors['scores']}")
 
 
+def solana(weather: list[str]) -> None:
+    summary = command("solana", *weather, watch_memory=True)
+    print(f"The solana day: {summary['command_s']:.0f} s, {summary['memory_gb']:.2f} GB")
+
+
 def per_loop(weather: list[str]) -> None:
-    hours = ["--set", "time.start=11:00", "--set", "time.end=11:10"]
+    hours = ["--set", "time.start=11:00", "--set", "time.end=11:05", "--set", "control.identification.cooldown_s=120"]
     summary = command("--loops", str(LOOPS), "--hosts", "per-loop", *hours, *weather, watch_memory=True)
     print(f"{len(summary['processes'])} processes in {summary['memory_gb']:.2f} GB", end=", ")
     print(f"{summary['timing']['steps_s'] / summary['steps']:.2f} s for a step, with the events {summary['events']}")
 
 
 if __name__ == "__main__":
-    parts = {"day": day, "network": network, "ray": ray, "per-loop": per_loop}
+    parts = {"day": day, "network": network, "ray": ray, "solana": solana, "per-loop": per_loop}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--weather", metavar="FILE")

@@ -142,6 +142,7 @@ def _as_plant(fit: Fit, logs: list[Log]) -> dict[str, Any]:
     heat_w = loop.efficiency * loop.aperture_m2 * 1000
     pump_m3_s = min(max(heat_w / float(fluid.heat_j_m3_k()(t_ref_c) * drop_k), most_m3_s / 5), most_m3_s)
     volume_m3 = as_lumped(fit.field).section_m2 * loop.length_m
+    flush_per_s = pump_m3_s / volume_m3
     return {
         "format": plant_files.FORMAT,
         "description": f"Fitted to {', '.join(log.path.name for log in logs)}",
@@ -160,5 +161,9 @@ def _as_plant(fit: Fit, logs: list[Log]) -> dict[str, Any]:
             "reference_c": t_ref_c,
             "period_s": min(30, max(1, math.floor(2 * volume_m3 / most_m3_s))),
             "mpc": {"w_move": max(5e8 * (drop_k / volume_m3 / ACUREX_K_S_M3) ** 2, 1e3)},
+            "identification": {
+                "forgetting_per_s": min(0.15 * flush_per_s, 0.01),
+                "filter_per_s": min(flush_per_s, 0.02),
+            },
         },
     }

@@ -1,6 +1,8 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import functools
+import gc
+import io
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -25,7 +27,12 @@ app = typer.Typer(
 
 
 def main() -> None:
-    app(prog_name="troughfleet")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal that lacks ° must not end a finished run
+    try:
+        app(prog_name="troughfleet")
+    finally:
+        gc.freeze()  # spares the exit a search through everything that was imported
 
 
 def _tell(text: str) -> None:

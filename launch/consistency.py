@@ -82,9 +82,9 @@ def _physics(scenario: Scenario) -> Iterator[str]:
 def _tube(field: FieldSettings) -> Iterator[str]:
     loop = field.loop
     if field.segments < loop.collectors * loop.length_m / loop.active_m:
-        yield f"field.segments ({field.segments}) leaves one of the {loop.collectors} collectors without a segment. Raise it."
+        yield f"field.segments ({field.segments}) leaves a collector without a segment. Raise it."
     if field.segments * field.loops > MOST_SEGMENTS:
-        yield f"The field has {field.segments * field.loops:,} segments, and the limit is {MOST_SEGMENTS:,}. Lower field.segments."
+        yield f"The field passes the limit of {MOST_SEGMENTS:,} segments. Lower field.segments."
 
 
 def _clock(scenario: Scenario) -> Iterator[str]:
@@ -107,7 +107,7 @@ def _named_loops(scenario: Scenario) -> Iterator[str]:
     field = scenario.field
     for index, fault in enumerate(field.faults):
         if not set(fault.collectors) <= set(range(1, field.loop.collectors + 1)):
-            yield f"field.faults[{index}] names collectors {fault.collectors}, but a loop has 1 to {field.loop.collectors}."
+            yield f"field.faults[{index}] names a collector outside 1 to {field.loop.collectors}."
     tables = {"field.faults": field.faults, "field.outages": field.outages}
     for key, spans in (tables | {"network.faults": scenario.network.faults}).items():
         for index, span in enumerate(spans):  # type: ignore[var-annotated,arg-type]

@@ -14,7 +14,8 @@ class Watch:
     def look(self, protected: Mask, least_c: Vector, most_c: Vector) -> list[Event]:
         fluid = self._fluid
         outside = (least_c < fluid.t_min_c) | (most_c > fluid.t_max_c)
-        beyond = f"is at {least_c.min():.0f} to {most_c.max():.0f} °C, outside its range of {fluid.t_min_c:g} to {fluid.t_max_c:g} °C"
+        beyond = f"is at {least_c.min():.0f} to {most_c.max():.0f} °C, "
+        beyond += f"outside its range of {fluid.t_min_c:g} to {fluid.t_max_c:g} °C"
         return [
             *self._change(
                 "defocus", protected, "The plant began to defocus loops that are near their limit", "refocus"

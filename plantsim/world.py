@@ -23,7 +23,7 @@ from troughfleet.protocols.events import Event
 
 class World:
     def __init__(self, settings: FieldSettings, sky: Sky, timeline: Timeline, scores: Scores, seed: int) -> None:
-        """The sky has `settings.points_in_loop` points for each loop: all loops' first, then their second, and so on."""
+        """The sky has `settings.points_in_loop` points for each loop: as `layout.sky_points_m` orders them."""
         self.settings, self.timeline, self.scores, self._sky = settings, timeline, scores, sky
         distributed, loop = settings.model == "distributed", settings.loop
         self._loops = DistributedLoops(settings) if distributed else LumpedLoops(settings)
@@ -33,6 +33,7 @@ class World:
             Sensors(settings, seed),
         )
         self._flows, self.drives, self._watch = Flows(settings), Drives(settings), Watch(loop.properties)
+        self.flow_m3_s: Vector  # as last admitted; the valves follow it
         self.means_w: dict[str, float] = {}  # over the last tick
         # A row for each sample since the last tick, or one row if all are equal; a column for each loop, if it has any.
         self.samples: Columns = {}

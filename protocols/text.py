@@ -20,7 +20,9 @@ def read_text(path: Path, most_bytes: int) -> str:
     try:
         text = data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8-sig", errors="replace")
+        if all(char.isascii() or char == "\ufffd" for char in set(text)):  # so it is not UTF-8 with a stray byte
+            text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

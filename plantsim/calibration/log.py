@@ -85,9 +85,7 @@ def read_log(path: Path, form: LogFormat, fluid: Fluid) -> Log:
     if not len(steps_s) or steps_s.sum() > MOST_DAYS * 86_400:
         raise InputError(f"{path} should span more than one instant, and at most {MOST_DAYS} days. Check its times.")
     if (long := steps_s > max(LONG_GAP_S, 3 * np.median(steps_s))).any():
-        form.warn(
-            f"{path} has {long.sum()} gaps, of up to {steps_s.max() / 60:.0f} minutes. Its inputs are interpolated there."
-        )
+        form.warn(f"{path} has {long.sum()} gaps, of up to {steps_s.max() / 60:.0f} minutes. They are interpolated.")
     values: Columns = {}
     for name in QUANTITIES:
         values[name] = _read(table, name, form, fluid, values)

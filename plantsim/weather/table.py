@@ -51,7 +51,7 @@ class Table:
 
     def numbers(self, column: int) -> Vector:
         """NaN where a cell holds no number."""
-        text = self.cells[column].str.replace("−", "-")
+        text = self.cells[column].str.normalize("NFKC").str.replace("−", "-")
         if text.str.fullmatch(r"-?\d{1,3},\d{3}\.\d*").any():
             text = text.str.replace(",", "")
         values = pd.to_numeric(text.str.replace(",", "."), errors="coerce").to_numpy(float, na_value=np.nan)

@@ -43,7 +43,9 @@ def test_the_kernel_solves_the_equations_of_frejo_and_camacho():
 
     times = np.arange(0, 500, 50)
     exact = solve_ivp(rates, (0, 500), np.full(348, 180.0), t_eval=times, rtol=1e-6).y[-1]
-    assert outlet(plant("acurex-frejo", step_s=0.1), 8e-4, 850, 500, 180.0, 180.0)[10 * times] == pytest.approx(exact, abs=0.05)
+    assert outlet(plant("acurex-frejo", step_s=0.1), 8e-4, 850, 500, 180.0, 180.0)[10 * times] == pytest.approx(
+        exact, abs=0.05
+    )
 
 
 def test_the_theses_loop_meets_its_operating_point():
@@ -204,7 +206,8 @@ def test_a_fluid_outside_its_range_is_an_event(tmp_path):
 
 
 def test_a_plain_class_can_turn_single_collectors_off_the_sun(tmp_path):
-    source = "from troughfleet.agents import Action\nclass A:\n  def __init__(s, _): ...\n  def step(s, *_): return Action(8e-4, defocus_deg=[0, 0, 2, 5])"
+    source = "from troughfleet.agents import Action\nclass A:\n  def __init__(s, _): ...\n"
+    source += "  def step(s, *_): return Action(8e-4, defocus_deg=[0, 0, 2, 5])"
     (tmp_path / "a.py").write_text(source)
     last = inline(tmp_path / "run", NOISY | {"control.controller": f"{tmp_path}/a.py:A"}).loops.iloc[-1]
     assert last[["defocus_2_deg", "defocus_3_deg", "focus"]].tolist() == pytest.approx([0, 2, 2.62 / 4])
