@@ -17,7 +17,7 @@ TRUTH = {"efficiency": 0.68, "h1_w_m2_k": 0.03, "h2_w_m2_k2": 2e-4, "metal_j_m_k
 @pytest.fixture(scope="module")
 def log():
     """Three hours of a loop that SciPy simulates, with a film so good that metal and fluid are at one temperature."""
-    time_s, cells = np.arange(0, 10_800, 10.0), 200
+    time_s, cells = np.arange(0, 10_800, 10.0), calibrating.SEGMENTS
     dni, flow = np.where(time_s % 1500 < 1000, 800.0, 0.0), np.where(time_s % 2200 < 1100, 2.0, 4.0)
     t_in = np.interp(time_s, [0, 1500, 3000, 5500, 7000], [90, 90, 200, 200, 300])
 
