@@ -3,6 +3,7 @@
 import numpy as np
 
 from troughfleet.plantsim.fault_settings import FieldFault
+from troughfleet.plantsim.lumping import lumped_losses
 from troughfleet.plantsim.settings import FieldSettings
 from troughfleet.protocols.events import Event, event
 from troughfleet.protocols.roster import as_ranges
@@ -65,3 +66,5 @@ class Condition:
                 self.stuck[loops] = True
         # A drive does not know its own error, so that counts as lost efficiency and not as lost focus.
         self.eta *= np.interp(np.abs(error_deg), *np.transpose(self._field.loop.optics.defocus_curve))
+        h1, h2 = lumped_losses(self._field.loop)(self.linear_loss.mean(axis=0), self.higher_loss.mean(axis=0))
+        self.as_lumped = {"eta_true": self.eta.mean(axis=0), "h1_true": h1, "h2_true": h2}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from troughfleet.plantsim.circuit import COLD, LEAVING, RULES, Circuit, Rules, circulate
 from troughfleet.plantsim.drive import ABSORBED, LOST, POWER, SHED, T_FIELD, T_IN, Drive, Trace
@@ -17,6 +16,7 @@ from troughfleet.protocols.compiled import kernel
 class LumpedLoops:
     def __init__(self, field: FieldSettings) -> None:
         self._loop, self._plate = field.loop, nameplate(as_lumped(field))
+        self._losses = lumped_losses(field.loop)
         self.t_out_c = np.zeros(field.loops)
 
     def fill(self, t_in_c: float, t_out_c: float) -> None:
@@ -30,12 +30,13 @@ class LumpedLoops:
         return self.t_out_c, self.t_out_c
 
     def stored_j(self) -> float:
-        heat = Polynomial([self._plate[name] for name in ("heat0", "heat1", "heat2")])
-        return float(heat.integ()(self.t_out_c).sum() * self._plate["volume_m3"])
+        plate, t_c = self._plate, self.t_out_c
+        heat_j_m3 = t_c * (plate["heat0"] + t_c * (plate["heat1"] / 2 + t_c * plate["heat2"] / 3))
+        return float(heat_j_m3.sum() * plate["volume_m3"])
 
     def advance(self, drive: Drive, circuit: Circuit) -> Columns:
         trace, loop = Trace(len(drive.t_ambient_c), len(self.t_out_c)), self._loop
-        h1, h2 = lumped_losses(loop, drive.linear_loss.mean(axis=0), drive.higher_loss.mean(axis=0))
+        h1, h2 = self._losses(drive.linear_loss.mean(axis=0), drive.higher_loss.mean(axis=0))
         _advance(
             self.t_out_c, circuit.headers, drive.flow, drive.eta.mean(axis=0), h1, h2, drive.beam_w_m2[:, 0],
             drive.aim.mean(axis=1), drive.t_ambient_c, self._plate, circuit.rules, loop.t_max_c, loop.defocus_band_k,

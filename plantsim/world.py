@@ -8,7 +8,7 @@ from troughfleet.plantsim.condition import Condition
 from troughfleet.plantsim.distributed import DistributedLoops
 from troughfleet.plantsim.drive import Drive
 from troughfleet.plantsim.lumped import LumpedLoops
-from troughfleet.plantsim.lumping import as_lumped, lumped_losses
+from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.machinery import Drives, Flows
 from troughfleet.plantsim.nameplate import heat_loss_w, nameplate, steady_flow_m3_s
 from troughfleet.plantsim.scores import Scores
@@ -88,10 +88,7 @@ class World:
 
     def truth(self) -> Columns:
         """For the record only. It reaches no controller."""
-        now, loop = self._condition, self.settings.loop
-        h1, h2 = lumped_losses(loop, now.linear_loss.mean(axis=0), now.higher_loss.mean(axis=0))
-        truth = {"eta_true": now.eta.mean(axis=0), "h1_true": h1, "h2_true": h2}
-        truth |= {"t_true_c": self._loops.t_out_c.copy(), "dni_true_w_m2": self._dni[0]}
+        truth = self._condition.as_lumped | {"t_true_c": self._loops.t_out_c.copy(), "dni_true_w_m2": self._dni[0]}
         angles = self.drives.angle_deg if self.settings.model == "distributed" else ()
         return truth | {f"defocus_{number}_deg": angle for number, angle in enumerate(angles, 1)}
 
