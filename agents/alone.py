@@ -35,15 +35,19 @@ class DecentralizedAgents:
 class ValvelessAgents(DecentralizedAgents):
     """Each loop only tells the supervisor its model. The supervisor sets the pump."""
 
+    def __init__(self, planner: Planner) -> None:
+        super().__init__(planner)
+        self._estimate = Kinds(planner.plans.shape[1]).estimate
+
     def step(self, seen: Observation, inbox: Inbox) -> Decision:
         planner = self._planner
         if seen.phase == "start":
             planner.observe(seen)
         if seen.phase != "start" or seen.stage != "day":
             return Decision()
-        kind, serving = Kinds(planner.plans.shape[1]).estimate, planner.serving
+        serving = planner.serving
         return Decision(
-            [kind.batch(planner.loops[serving], SUPERVISOR, model=planner.models[serving], price=0.0)],
+            [self._estimate.batch(planner.loops[serving], SUPERVISOR, model=planner.models[serving], price=0.0)],
             record=planner.identifier.estimates() | {"coalition": np.zeros_like(planner.loops)},
             events=planner.events,
         )

@@ -11,7 +11,7 @@ import tomli_w
 
 from troughfleet.launch import plant_files
 from troughfleet.launch.brief import Warn
-from troughfleet.launch.folder import replacing
+from troughfleet.launch.folder import probe, replacing
 from troughfleet.launch.report.replays import write_replays
 from troughfleet.launch.scenario import Scenario, parse_setting
 from troughfleet.plantsim.calibration.fit import UNKNOWNS, Fit, fit_loop
@@ -106,8 +106,7 @@ def _claim(out: Path, overwrite: bool, inputs: list[Path]) -> Path:
         raise InputError(f"{taken[0]} exists. Give another --out, or add --overwrite.")
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        (probe := out.with_name(f".{out.name}.probe")).touch()
-        probe.unlink()
+        probe(out)
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror}. Give another --out.") from None
     return plot

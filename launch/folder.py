@@ -45,10 +45,16 @@ def claim(path: Path, overwrite: bool, entries: tuple[str, ...] = ENTRIES) -> No
         if taken and not (ours and overwrite):
             mend = "Give another --out, or add --overwrite" if ours else "Give another --out"
             raise InputError(f"{path} already holds {'a run' if ours else taken[0].name}. {mend}.")
-        (path / ".probe").touch()
-        (path / ".probe").unlink()
+        probe(path / "summary.json")
         for entry in taken:
             shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
+
+
+def probe(path: Path) -> None:
+    """Raise `OSError` now if this file could not be written later."""
+    trial = path.with_name(f".{path.name}.probe")
+    trial.touch()
+    trial.unlink()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections import Counter
 from typing import Any
 
 from troughfleet.launch.brief import Brief
@@ -48,7 +49,7 @@ class Launcher:
         try:
             ip = self._await_keeper()
             with Endpoint(LAUNCHER, self._keys[LAUNCHER], frame_limit(scenario.field.loops), ip) as self._endpoint:
-                task = {"brief": self._brief.to_wire(weather=True), "launcher": self._endpoint.address}
+                task = {"brief": order["brief"], "launcher": self._endpoint.address}
                 self._start([Member(PLANT)], task | {"port": self._by_hand.port if self._by_hand else 0})
                 reason = "The run was interrupted."
                 try:
@@ -94,7 +95,7 @@ class Launcher:
         if frame["sender"] != PLANT:
             self._endpoint.drop(FrameError("a frame that is not for this role"))
         elif kind == "record":
-            self._recorder.summary["dropped_frames"] = _added(frame["dropped"], self._endpoint.dropped)
+            self._recorder.summary["dropped_frames"] = dict(Counter(frame["dropped"]) + self._endpoint.dropped)
             self._recorder.add(frame["record"])
             self._tell_plant({"kind": "stored", "count": self._recorder.steps})
             self._progress.show(self._recorder.steps)
@@ -152,7 +153,3 @@ class Launcher:
     def _tell_plant(self, frame: Frame) -> None:
         if self._plant:
             self._endpoint.send(PLANT, self._plant.address, frame)
-
-
-def _added(one: dict[str, int], other: dict[str, int]) -> dict[str, int]:
-    return {cause: one.get(cause, 0) + other.get(cause, 0) for cause in one | other}
