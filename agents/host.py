@@ -76,7 +76,7 @@ class Host:
             samples, layer.samples = _joined(layer.samples), []
             seen = Observation(
                 phase, state["stage"], state["time_s"], round_, self._network.clock_s, state["measured"], samples,
-                state["field"],
+                state["field"], state.get("profiles", {}),
             )  # fmt: skip
             decision = layer.controller.step(seen, inbox)
             self._outcome.command |= decision.command

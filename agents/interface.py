@@ -11,6 +11,7 @@ A row reads only its own state and its own mail, and a call that brings a row no
 result does not depend on which rows share a host.
 """
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
@@ -46,6 +47,7 @@ class Observation:
     measured: Columns  # now; a value for each row
     samples: Columns  # since the controller's last step; a row for each sample. Empty if there are none
     field: Mapping[str, Any]  # measured or announced once for the whole field
+    profiles: Columns = dataclasses.field(default_factory=dict)  # along a loop, or ahead. Rows are the last axis
 
 
 @dataclass(slots=True)

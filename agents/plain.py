@@ -38,6 +38,7 @@ class Reading:
     round: int
     measured: Mapping[str, float]  # of its loop: t_out_c, dni_w_m2, focus, flow_m3_s
     field: Mapping[str, Any]  # t_in_c, t_ambient_c, t_ref_c and the rest of the field's state
+    dni_ahead_w_m2: Sequence[float] = ()  # the forecast for the middle of this step, of the next, and so on
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,13 @@ class PlainAgents:
         if seen.phase == "start":
             self._flows[:], self._again = seen.measured["flow_m3_s"], set(range(len(self._loops)))
         rows, self._again, batches = sorted(self._again | mail.keys()), set(), []
+        ahead = seen.profiles["dni_ahead_w_m2"].mean(axis=1).T.tolist() if rows and seen.profiles else None
         for row in rows:
             measured = {name: float(column[row]) for name, column in seen.measured.items()}
             try:
                 action = self._agents[row].step(
-                    Reading(seen.time_s, seen.round, measured, seen.field), mail.get(row, [])
+                    Reading(seen.time_s, seen.round, measured, seen.field, ahead[row] if ahead else ()),
+                    mail.get(row, []),
                 )
                 batches += self._take(row, action or Action())
             except Exception as error:

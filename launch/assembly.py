@@ -17,6 +17,7 @@ from troughfleet.agents.plain import PlainAgents, load_class
 from troughfleet.agents.planner import Planner
 from troughfleet.launch.brief import Brief
 from troughfleet.launch.settings import ControlSettings, own_class
+from troughfleet.plantsim.forecast import Forecast
 from troughfleet.plantsim.layout import sky_points_m
 from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.scores import Scores
@@ -52,7 +53,9 @@ def make_world(brief: Brief) -> World:
     assert brief.series
     sky = Sky(brief.series, scenario.weather, sky_points_m(scenario.field), scenario.seed)
     scores = Scores(mpc.w_error, mpc.w_move, scenario.field.step_s)
-    return World(scenario.field, sky, make_timeline(brief), scores, scenario.seed)
+    told = scenario.weather.forecast
+    forecast = Forecast(told, told.steps, sky, scenario.seed) if brief.source else None
+    return World(scenario.field, sky, make_timeline(brief), scores, scenario.seed, forecast)
 
 
 def make_host(brief: Brief, member: Member) -> Host:

@@ -1,5 +1,6 @@
 """All that a run's processes need to know. Files are read here, by the launcher, so nodes need no shared disk."""
 
+import dataclasses
 import difflib
 import math
 import os
@@ -8,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from troughfleet.launch import consistency
+from troughfleet.launch import consistency, plant_files
 from troughfleet.launch.scenario import Scenario
 from troughfleet.launch.settings import SUPERVISED, own_class
 from troughfleet.plantsim.layout import loops_in_bank, positions_m
 from troughfleet.plantsim.series import Series
-from troughfleet.plantsim.settings import WeatherSettings
+from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.graph import Graph
 from troughfleet.protocols.roster import Member, place
@@ -97,20 +98,33 @@ def prepare(scenario: Scenario, warn: Warn) -> Brief:
 
 def _sky(scenario: Scenario, warn: Warn) -> tuple[Series, WeatherSettings]:
     """pvlib takes a second to load, so only a sky that needs it imports it."""
-    if scenario.weather.file is None:
-        from troughfleet.plantsim.weather.clear import clear_sky, with_site
-
-        weather = with_site(scenario.weather, scenario.field.site)
-        series = clear_sky(weather)
-    else:
+    weather, table = scenario.weather, {}
+    if weather.file is not None:
         from troughfleet.plantsim.weather.measured import read_day
 
-        series, weather = read_day(scenario.weather, scenario.time, warn)
+        series, weather = read_day(weather, scenario.time, warn)
+    if weather.loops_file is not None:
+        from troughfleet.plantsim.weather.loop_table import read_loops
+
+        day_s, dni, weather = read_loops(weather, scenario.time, scenario.field.loops, warn)
+        table = {"loops_day_s": day_s, "loops_dni_w_m2": dni}
+    if weather.file is None:
+        from troughfleet.plantsim.weather.clear import clear_sky, with_site
+
+        weather = with_site(weather, scenario.field.site)
+        series = clear_sky(weather)
+    series = dataclasses.replace(series, **table)
+    if weather.clouds.cover and not weather.clouded and not _shipped_clouds(weather):
+        warn("weather.clouds is not laid over a file's DNI, which has its own clouds. Set weather.clouds.over_file.")
     if scenario.field.loop.optics.axis != "none":
         from troughfleet.plantsim.weather.sun import with_optics
 
         series = with_optics(series, weather, scenario.field.loop)
     return series, weather
+
+
+def _shipped_clouds(weather: WeatherSettings) -> bool:
+    return any(Scenario.load(name).weather.clouds == weather.clouds for name in plant_files.shipped("scenarios"))
 
 
 def _graph(scenario: Scenario, warn: Warn) -> Graph:

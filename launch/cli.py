@@ -3,6 +3,7 @@
 import functools
 import gc
 import io
+import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -128,15 +129,33 @@ def compare(
 @_command
 def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")] = None,
+    schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of scenario files.")] = False,
 ) -> None:
     """List the shipped scenarios, or print one as commented TOML."""
     from troughfleet.launch import plant_files
-    from troughfleet.launch.scenario import Scenario
+    from troughfleet.launch.scenario import Scenario, file_schema
 
+    if schema:
+        return print(json.dumps(file_schema(), indent=1))
     if name:
         print(Scenario.load(name).to_toml(), end="")
     for shipped in () if name else plant_files.shipped("scenarios"):
         print(f"{shipped:<12}{Scenario.load(shipped).description}")
+
+
+@_command
+def weather(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A weather file, in any format that a run takes.")],
+    day: given.Day = None,
+    settings: given.Settings = None,
+    csv: Annotated[Path | None, typer.Option(metavar="OUT", help="Write it as read: that day, or else all.")] = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Say how a weather file is read, and show a day of it."""
+    chosen = given.scenario_from("clustering", settings, weather=file, day=day)
+    from troughfleet.launch.weather_summary import summarise
+
+    print(summarise(chosen, csv, overwrite, _warn, blocks="utf" in (sys.stdout.encoding or "").lower()))
 
 
 @_command

@@ -22,8 +22,12 @@ MOST_SHADOWS = 200_000
 
 
 def check(scenario: Scenario) -> None:
-    if found := [*_physics(scenario), *_clock(scenario), *_named_loops(scenario), *_fleet(scenario)]:
+    if found := findings(scenario):
         raise InputError("\n".join(found))
+
+
+def findings(scenario: Scenario) -> list[str]:
+    return [*_physics(scenario), *_clock(scenario), *_named_loops(scenario), *_fleet(scenario)]
 
 
 def check_cuts(scenario: Scenario, graph: Graph) -> None:

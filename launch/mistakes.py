@@ -1,6 +1,7 @@
 """Pydantic's findings as messages that name the key, the cause and the mend."""
 
 import difflib
+import re
 import typing
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +20,7 @@ def explain(error: ValidationError, model: type[BaseModel], file: str, changed: 
 
 def _sentence(key: str, changed: str | None, found: Any, model: type[BaseModel]) -> str:
     if found["type"] == "extra_forbidden":
-        key, keys = max(key, changed or "", key=len), list(_keys(model, ""))
+        key, keys = max(key, changed or "", key=len), [*_keys(model, ""), "extends"]
         bare = ".".join(part.partition("[")[0] for part in key.split("."))
         elsewhere = [known for known in keys if known.endswith(f".{bare.rpartition('.')[2]}")]
         near = (
@@ -34,7 +35,22 @@ def _sentence(key: str, changed: str | None, found: Any, model: type[BaseModel])
         cause = "should be a table of settings"
     if isinstance(found["input"], dict):
         return f"{key}: {cause}."
-    return f"{key} is {found['input']!r:.80}, but {cause}."
+    choices = re.findall(r"[\w/-]+", cause) if found["type"] == "literal_error" or "one of" in cause else []
+    near = difflib.get_close_matches(str(found["input"]), choices, 1, 0.75)
+    return f"{key} is {found['input']!r:.80}, but {cause}." + (f" Did you mean {near[0]}?" if near else "")
+
+
+def drop(error: ValidationError, data: dict[str, Any]) -> list[str]:
+    """Take what was found wrong out of the data. Gives the names of the settings that have lost their values."""
+    names: list[str] = []
+    for found in error.errors():
+        table, place = data, list(found["loc"])
+        while len(place) > 1 and isinstance(table.get(place[0]), dict):  # type: ignore[arg-type]
+            table = table[place.pop(0)]  # type: ignore[index]
+        lost = table.pop(place[0], None) if place else None  # type: ignore[arg-type]
+        if found["type"] != "extra_forbidden" or len(place) > 1:
+            names += list(lost) if isinstance(lost, dict) else map(str, place[:1])
+    return names
 
 
 def _keys(model: type[BaseModel], prefix: str) -> Iterator[str]:

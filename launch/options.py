@@ -15,7 +15,7 @@ Controller = Annotated[
     Option(metavar="NAME", help="coalitional, centralized, decentralized, no-valves, neighbours or FILE.py:Class."),
 ]
 Weather = Annotated[
-    str | None, Option(metavar="FILE", help="Measured DNI: raw MIDC, SAM or NSRDB CSV, or a plain CSV.")
+    str | None, Option(metavar="FILE", help="A file of DNI. `troughfleet weather` shows how it is read.")
 ]
 Day = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day of the weather.")]
 Runtime = Annotated[str | None, Option(metavar="NAME", help="processes, ray or inline.")]

@@ -1,6 +1,7 @@
 """Plants as data. A plant file is a part of a scenario: its `field`, and the `control` that suits it."""
 
 import os
+import re
 import tomllib
 from importlib import resources
 from pathlib import Path
@@ -17,6 +18,9 @@ MOST_BYTES = 5_000_000
 TABLES = ("field", "control")
 # Settings of the field that say what is done with a plant, and so outlast a change of it.
 OF_THE_STUDY = ("faults", "outages", "sensors", "soiling", "tracking_error_deg", "start_c")
+_STRING_OR_TIME = re.compile(
+    r'''"""[^\0]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*|(?<![\w:.-])(\d\d?:\d\d(?::\d\d)?)(?![\w:.])'''
+)
 
 
 def shipped(folder: str) -> dict[str, str]:
@@ -24,11 +28,20 @@ def shipped(folder: str) -> dict[str, str]:
     return dict(sorted((file.name[:-5], file.read_text("utf-8")) for file in files if file.name.endswith(".toml")))
 
 
+def loads(text: str) -> dict[str, Any]:
+    """TOML, in which a time of day such as 8:30 needs no quotes."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(_STRING_OR_TIME.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text))
+
+
 def parse(text: str, path: Path) -> dict[str, Any]:
     try:
-        data = tomllib.loads(text)
+        data = loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        slashes = " Write a Windows path between single quotes." if re.search("scape|hex", str(error)) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{slashes}") from None
     if type(data.get("format")) is int and data["format"] > FORMAT:
         raise InputError(f"{path} has format {data['format']}, and this release reads up to {FORMAT}. Upgrade it.")
     return data

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,11 +14,14 @@ from pydantic import Field, PrivateAttr, ValidationError
 
 from troughfleet.launch import mistakes, plant_files, toml_writer
 from troughfleet.launch.settings import ControlSettings, FleetSettings, own_class
-from troughfleet.plantsim.settings import FieldSettings, TimeSettings, WeatherSettings
+from troughfleet.plantsim.settings import FieldSettings, TimeSettings
+from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.sections import Section
 from troughfleet.protocols.settings import TOPOLOGIES, NetworkSettings
 from troughfleet.protocols.text import read_text
+
+EXTENDS = "A shipped scenario's name, or a scenario file, whose settings this one changes."
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,7 @@ class Scenario(Section):
         cls, source: str | os.PathLike[str] = "clustering", settings: Mapping[str, Any] | None = None
     ) -> "Scenario":
         """A shipped scenario or a TOML file, with changes such as `{"field.loops": 808}`."""
-        path, shipped = Path(source), plant_files.shipped("scenarios")
-        if isinstance(source, str) and source in shipped:
-            origin = Origin(source, shipped[source])
-        elif path.exists() or path.suffix:
-            origin = Origin(str(path), read_text(path, plant_files.MOST_BYTES))
-        else:
-            raise InputError(f"{source} is neither a file nor a shipped scenario. Shipped: {', '.join(shipped)}.")
-        data = {"name": path.stem} | plant_files.parse(origin.text, path)
-        _anchor_paths(data, path.parent)
-        if plant := plant_files.take_name(data):
-            data = plant_files.overlay(plant_files.read(plant, path.parent, cls), data)
+        data, origin = _read(source, Path(), [])
         return cls._checked(data, settings or {}, origin)
 
     def replace(self, settings: Mapping[str, Any]) -> "Scenario":
@@ -84,9 +78,60 @@ class Scenario(Section):
         try:
             scenario = cls.model_validate(data)
         except ValidationError as error:
-            raise InputError(mistakes.explain(error, cls, origin.file, list(changes))) from None
+            found = mistakes.explain(error, cls, origin.file, list(changes))
+            raise InputError("\n".join([found, *_hidden_mistakes(error, data, origin, list(changes))])) from None
         scenario._origin = origin
         return scenario
+
+
+def file_schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario file."""
+    schema: dict[str, Any] = Scenario.model_json_schema() | {"description": "A troughfleet scenario."}
+    schema["properties"]["extends"] = {"type": "string", "description": EXTENDS}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
+
+
+def _read(source: str | os.PathLike[str], folder: Path, extending: list[Path]) -> tuple[dict[str, Any], Origin]:
+    """A scenario's settings, over those of its plant, over those of the scenario that it extends."""
+    path, shipped = folder / source, plant_files.shipped("scenarios")
+    if isinstance(source, str) and source in shipped:
+        path, origin = Path(source), Origin(source, shipped[source])
+    elif path.exists() or path.suffix:
+        origin = Origin(str(path), read_text(path, plant_files.MOST_BYTES))
+    else:
+        where = f"{extending[-1]}: extends: " if extending else ""
+        raise InputError(f"{where}{source} is neither a file nor a shipped scenario. Shipped: {', '.join(shipped)}.")
+    if path.resolve() in [one.resolve() for one in extending]:
+        raise InputError(f"{path} extends itself, by way of {extending[-1]}. Remove one `extends`.")
+    data: dict[str, Any] = {"name": path.stem} | plant_files.parse(origin.text, path)
+    below: dict[str, Any] = {}
+    _anchor_paths(data, path.parent)
+    if (base := data.pop("extends", None)) is not None:
+        if not isinstance(base, str):
+            raise InputError(f"{path}: extends is {base!r:.80}, but should be a shipped scenario's name or a file.")
+        below = _read(base, path.parent, [*extending, path])[0]
+    if plant := plant_files.take_name(data):
+        below = plant_files.overlay(plant_files.without_plant(below), plant_files.read(plant, path.parent, Scenario))
+    return plant_files.overlay(below, data), origin
+
+
+def _hidden_mistakes(error: ValidationError, data: dict[str, Any], origin: Origin, changed: list[str]) -> list[str]:
+    """Settings are checked against each other only when each is sound. So check again, without those that are not."""
+    from troughfleet.launch import consistency
+
+    data, lines, dropped, sound = copy.deepcopy(data), list[str](), list[str](), False
+    for _ in range(4):
+        dropped += mistakes.drop(error, data)
+        try:
+            scenario: Any = Scenario.model_validate(data)
+            scenario._origin, sound = origin, True
+            found = consistency.findings(scenario)
+        except ValidationError as next_error:
+            error, found = next_error, mistakes.explain(next_error, Scenario, origin.file, changed).split("\n")
+        lines += [line for line in found if not any(re.search(rf"\b{re.escape(key)}\b", line) for key in dropped)]
+        if sound:
+            break
+    return list(dict.fromkeys(lines))
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -95,7 +140,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
     if not (key and equals):
         raise InputError(f"--set {text}: write it as KEY=VALUE, such as field.loops=10.")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return key, plant_files.loads(f"value = {value}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         if value[:1] in ("[", "{"):
             raise InputError(f"--set {key}: the value is not valid TOML: {error}.") from None
@@ -114,7 +159,12 @@ def _put(data: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
-    for table, key in (("weather", "file"), ("network", "topology"), ("control", "controller")):
+    for table, key in (
+        ("weather", "file"),
+        ("weather", "loops_file"),
+        ("network", "topology"),
+        ("control", "controller"),
+    ):
         value = data[table].get(key) if isinstance(data.get(table), dict) else None
         is_path = own_class(value) if key == "controller" and isinstance(value, str) else value not in TOPOLOGIES
         if isinstance(value, str) and value and is_path:

@@ -96,13 +96,15 @@ class Plant:
             "stage": "day" if tick >= 0 else "cooldown",
             "field": whole | {"t_ref_ahead_c": world.reference_ahead_c()},
         }
-        states = {}
+        states, profiles = {}, world.profiles(measured)
         for name, member in members.items():
             rows = member.rows
             states[name] = common | {
                 "measured": {key: column[rows] for key, column in measured.items()},
                 "samples": {key: table[:, rows] if table.ndim == 2 else table for key, table in world.samples.items()},
             }
+            if profiles:
+                states[name]["profiles"] = {key: table[..., rows] for key, table in profiles.items()}
             if member not in self._current:
                 states[name]["resume"] = self._saved.get(name, {})
         return states

@@ -1,9 +1,8 @@
-"""Settings of the field and its weather. Defaults are those of Chanfreut et al. (2023), where it has them."""
+"""Settings of the field. Defaults are those of Chanfreut et al. (2023), where it has them."""
 
-import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from troughfleet.plantsim.fault_settings import FieldFault, SensorSettings
 from troughfleet.plantsim.loop_settings import LoopSettings, Temperature
@@ -134,63 +133,3 @@ class FieldSettings(Section):
             chosen.append(numbers_in(fault.loops) or [order[(taken + index) % self.loops] for index in range(count)])
             taken += count
         return chosen
-
-
-class CloudSettings(Span):
-    """Cloud shadows. They are long in the wind's direction, as cloud streets are, and have soft edges."""
-
-    cover: float = Field(0.0, ge=0, le=1)
-    """Mean share of the ground that lies in shadow between start and end."""
-    opacity: Fraction = 0.55
-    """Share of the DNI that the middle of a shadow takes away."""
-    length_m: float = Field(4000.0, ge=10, le=1e6)
-    """Mean length of a shadow along the wind."""
-    width_m: float | None = Field(None, ge=1, le=1e6)
-    """Width of a shadow. By default a fifth of the field's width across the wind."""
-    edge: float = Field(0.35, gt=0, le=0.5)
-    """Share of a shadow's length over which it fades in, and again out."""
-    over_file: bool = False
-    """Whether the clouds also cover the DNI of weather.file, which has its own."""
-
-
-class ColumnSettings(Section):
-    """Names of a weather file's columns, where they are not the usual ones."""
-
-    dni: str | None = None
-    """Direct normal irradiance, in W/m2."""
-    t_ambient: str | None = None
-    """Air temperature, in °C."""
-    time: str | None = None
-    """Date and time."""
-
-
-def _as_day(value: Any) -> str:
-    try:
-        return (value if type(value) is datetime.date else datetime.date.fromisoformat(value)).isoformat()
-    except (TypeError, ValueError):
-        raise ValueError("should be a date such as 2017-09-23") from None
-
-
-class WeatherSettings(Section):
-    """The sky: a measured file, or clear sky at a site."""
-
-    file: str | None = None
-    """A file of measured DNI, relative to the scenario file. Without one the sky is clear."""
-    day: Annotated[str, BeforeValidator(_as_day)] | None = None
-    """YYYY-MM-DD. By default a file's first whole day, or 2023-06-21 under clear sky."""
-    latitude: float | None = Field(None, ge=-90, le=90)
-    """Degrees north. By default what the file says or, under a modelled sky, field.site."""
-    longitude: float | None = Field(None, ge=-180, le=180)
-    """Degrees east."""
-    utc_offset_h: float | None = Field(None, ge=-12, le=14)
-    """The site's standard time less UTC."""
-    linke_turbidity: float = Field(3.0, ge=1, le=10)
-    """Haze of the clear sky."""
-    t_ambient_c: float = Field(25.0, ge=-60, le=60)
-    """Mean air temperature of a clear day, and of a file that has none."""
-    wind_m_s: float = Field(4.0, ge=0.01, le=100)
-    """Speed at which shadows, and a file's DNI, cross the field."""
-    wind_from_deg: float = Field(270.0, ge=0, le=360)
-    """Where the wind comes from, clockwise from north."""
-    columns: ColumnSettings = ColumnSettings()
-    clouds: CloudSettings = CloudSettings()

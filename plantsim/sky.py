@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from troughfleet.plantsim.series import Series
-from troughfleet.plantsim.settings import CloudSettings, WeatherSettings
+from troughfleet.plantsim.sky_settings import CloudSettings, WeatherSettings
 from troughfleet.protocols.arrays import Matrix, Vector
 from troughfleet.protocols.compiled import kernel, part
 from troughfleet.protocols.sections import seconds_of_day
@@ -27,13 +27,19 @@ class Sky:
         self._across_m = points_m[:, 1] * east - points_m[:, 0] * north
         self._edge = weather.clouds.edge
         self._shadows = np.zeros((0, 5))
-        if weather.clouds.cover and (weather.file is None or weather.clouds.over_file):
+        if weather.clouded:
             self._shadows = _draw_shadows(weather.clouds, weather.wind_m_s, self._across_m, seed)
         self._reach_s = self._shadows[:, LASTS_S] / 2 + np.abs(self._lag_s).max()
 
     def dni_w_m2(self, day_s: Vector) -> Matrix:
         """A row for each of the rising times, and a column for each point."""
-        dni = _carry(self._series.day_s, self._series.dni_w_m2, day_s, self._lag_s)
+        knots_s, table = self._series.loops_day_s, self._series.loops_dni_w_m2
+        if knots_s is None or table is None:
+            dni = _carry(self._series.day_s, self._series.dni_w_m2, day_s, self._lag_s)
+        else:
+            place = np.interp(day_s, knots_s, np.arange(len(knots_s)))
+            before, after = table.T[np.floor(place).astype(int)], table.T[np.ceil(place).astype(int)]
+            dni = np.tile(before + (place % 1)[:, None] * (after - before), len(self._lag_s) // len(table)).copy("C")
         passes_s = self._shadows[:, PASSES_S]
         near = (passes_s + self._reach_s > day_s[0]) & (passes_s - self._reach_s < day_s[-1])
         _shade(dni, self._shadows[near], self._edge, day_s, self._lag_s, self._across_m)

@@ -7,6 +7,7 @@ from troughfleet.plantsim.circuit import HOT, LEAVING, Circuit
 from troughfleet.plantsim.condition import Condition
 from troughfleet.plantsim.distributed import DistributedLoops
 from troughfleet.plantsim.drive import Drive
+from troughfleet.plantsim.forecast import Forecast
 from troughfleet.plantsim.lumped import LumpedLoops
 from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.machinery import Drives, Flows
@@ -22,9 +23,13 @@ from troughfleet.protocols.events import Event
 
 
 class World:
-    def __init__(self, settings: FieldSettings, sky: Sky, timeline: Timeline, scores: Scores, seed: int) -> None:
+    def __init__(
+        self, settings: FieldSettings, sky: Sky, timeline: Timeline, scores: Scores, seed: int,
+        forecast: Forecast | None = None,
+    ) -> None:  # fmt: skip
         """The sky has `settings.points_in_loop` points for each loop: as `layout.sky_points_m` orders them."""
         self.settings, self.timeline, self.scores, self._sky = settings, timeline, scores, sky
+        self._forecast = forecast
         distributed, loop = settings.model == "distributed", settings.loop
         self._loops = DistributedLoops(settings) if distributed else LumpedLoops(settings)
         self._circuit, self._condition, self._sensors = (
@@ -66,6 +71,15 @@ class World:
             "serving": self.serving.astype(np.int64),
         }
         return self._sensors.read_now(truth, self._condition.active)
+
+    def profiles(self, measured: Columns) -> Columns:
+        """What has several values for each loop. Loops are the last axis."""
+        line, profiles = self.timeline, {}
+        if self._forecast and self._tick >= 0 and self._tick % line.ticks_in_step == 0:
+            ahead_s = self._day_s[0] + line.period_s * (np.arange(self._forecast.steps) + 0.5)
+            now = np.maximum(measured["dni_w_m2"], 0.0) * np.ones((self.settings.points_in_loop, 1))
+            profiles["dni_ahead_w_m2"] = self._forecast.dni_w_m2(ahead_s, now)
+        return profiles
 
     def whole(self) -> dict[str, float]:
         """What is measured, or worked out from the clock, once for the whole field."""

@@ -62,7 +62,9 @@ def check_state(frame: Frame, member: Member) -> None:
     rows, times = member.count if member.role == "host" else 0, np.shape(frame["samples"].get("t_in_c", ()))
     shapes = (times, (*times, rows), (1, rows))
     tables = (any(_shaped(table, *shape) for shape in shapes) for table in frame["samples"].values())
-    if not (all(_shaped(column, rows) for column in frame["measured"].values()) and all(tables)):
+    profiles = frame.get("profiles", {})
+    along = type(profiles) is dict and all(getattr(one, "shape", ())[-1:] == (rows,) for one in profiles.values())
+    if not (all(_shaped(column, rows) for column in frame["measured"].values()) and all(tables) and along):
         raise FrameError("a state of the wrong shape")
 
 

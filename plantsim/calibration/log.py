@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from troughfleet.plantsim.fluids import Fluid
-from troughfleet.plantsim.settings import ColumnSettings, WeatherSettings
-from troughfleet.plantsim.weather.table import DNI, T_AMBIENT, Table, plain, read_table
-from troughfleet.plantsim.weather.times import read_times
+from troughfleet.plantsim.weather.names import AIR, plain
+from troughfleet.plantsim.weather.table import Table, read_table
+from troughfleet.plantsim.weather.times import Hints, read_times
 from troughfleet.protocols.arrays import Columns, Vector
 from troughfleet.protocols.errors import InputError
 
@@ -29,14 +29,16 @@ class Quantity:
 
 
 QUANTITIES = {
-    "dni_w_m2": Quantity(DNI, {"w/m2": (1.0, 0.0), "kw/m2": (1e3, 0.0)}, (-50, 1500)),
+    "dni_w_m2": Quantity(
+        "dni( ?w ?m ?2)?|direct normal( irradiance| radiation)?", {"w/m2": (1.0, 0.0), "kw/m2": (1e3, 0.0)}, (-50, 1500)
+    ),
     "incidence_deg": Quantity(
         "incidence( deg| angle)?", {"deg": (1.0, 0.0), "rad": (180 / np.pi, 0.0)}, (-180, 180), 0.0
     ),
     "focus": Quantity("focus", {"1": (1.0, 0.0), "%": (0.01, 0.0)}, (0, 1), 1.0),
     "t_in_c": Quantity("t in( c)?", _DEGREES, (-60, 1000)),
     "t_out_c": Quantity("t out( c)?", _DEGREES, (-60, 1000)),
-    "t_ambient_c": Quantity(T_AMBIENT[0], _DEGREES, (-70, 400)),
+    "t_ambient_c": Quantity(AIR.sure, _DEGREES, (-70, 400)),
     "flow_kg_s": Quantity(
         "flow( kg s)?", {"kg/s": (1.0, 0.0), "kg/h": (1 / 3600, 0.0), "t/h": (1 / 3.6, 0.0)} | _VOLUMES, (-1, 200)
     ),
@@ -74,13 +76,8 @@ class Log:
 
 def read_log(path: Path, form: LogFormat, fluid: Fluid) -> Log:
     table = read_table(path, form.columns.get("dni_w_m2"), "--column dni_w_m2=NAME")
-    if "time" in form.columns:
-        table.find("", form.columns["time"], "--column time")
-    settings = WeatherSettings(columns=ColumnSettings(time=form.columns.get("time")), utc_offset_h=0.0)
-    try:
-        time_s, _ = read_times(table, settings, any_order=True)
-    except InputError as error:
-        raise InputError(str(error).replace("weather.columns.time", "--column time=NAME")) from None
+    table, times = read_times(table, Hints(form.columns.get("time"), None, True, "--column time=NAME"))
+    time_s = times.seconds - 3600 * (0.0 if times.zone_h is None else times.zone_h)
     steps_s = np.diff(np.unique(time_s))
     if not len(steps_s) or steps_s.sum() > MOST_DAYS * 86_400:
         raise InputError(f"{path} should span more than one instant, and at most {MOST_DAYS} days. Check its times.")
@@ -90,11 +87,10 @@ def read_log(path: Path, form: LogFormat, fluid: Fluid) -> Log:
     for name in QUANTITIES:
         values[name] = _read(table, name, form, fluid, values)
     _refuse_kelvin(path, values, fluid)
-    column = table.find("time|timestamp|date ?time", form.columns.get("time"))
-    stamps = table.cells[column] if column is not None else None
-    if stamps is None or stamps.str.len().max() < 13:  # the date is in other columns
-        return Log(path, np.datetime_as_string(time_s.astype("datetime64[s]")).tolist(), time_s, values)
-    return Log(path, stamps.tolist(), time_s, values)
+    stamps = table.text(times.column or 0).to_pylist()
+    if max(map(len, stamps)) < 13:  # the date is in other columns
+        stamps = np.datetime_as_string(time_s.astype("datetime64[s]")).tolist()
+    return Log(path, stamps, time_s, values)
 
 
 def _tidy(unit: str) -> str:
@@ -106,7 +102,7 @@ def _read(table: Table, name: str, form: LogFormat, fluid: Fluid, earlier: Colum
     column = table.find(quantity.names, form.columns.get(name), f"--column {name}=NAME")
     if column is None and quantity.default is not None:
         form.warn(f"{table.path} has no column {name}, so it is taken as {quantity.default:g}. Name it with --column.")
-        return np.full(len(table.cells), quantity.default)
+        return np.full(len(table), quantity.default)
     if column is None:
         raise InputError(
             f"{table.path} has no column {name}. Name it with --column {name}=NAME. It has: {table.listed()}."

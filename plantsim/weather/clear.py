@@ -4,7 +4,8 @@ import numpy as np
 from pvlib.location import Location
 
 from troughfleet.plantsim.series import Series
-from troughfleet.plantsim.settings import Site, WeatherSettings
+from troughfleet.plantsim.settings import Site
+from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.plantsim.weather.sun import MINUTES_S, minutes_of
 from troughfleet.protocols.errors import InputError
 

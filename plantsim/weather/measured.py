@@ -1,115 +1,140 @@
-"""One day of measured weather: raw MIDC, SAM or NSRDB CSV, or any CSV with a time and a DNI column."""
+"""One day of a weather file, as a run uses it."""
 
 import datetime
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from troughfleet.plantsim.series import Series
-from troughfleet.plantsim.settings import TimeSettings, WeatherSettings
-from troughfleet.plantsim.weather.table import DNI, T_AMBIENT, Table, read_table
-from troughfleet.plantsim.weather.times import DAY_S, read_times
-from troughfleet.protocols.arrays import Vector
+from troughfleet.plantsim.settings import TimeSettings
+from troughfleet.plantsim.sky_settings import WeatherSettings
+from troughfleet.plantsim.weather.record import Record, read_record
+from troughfleet.plantsim.weather.stamps import DAY_S
+from troughfleet.protocols.arrays import Indices, Mask, Matrix, Vector
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.sections import clock_time, seconds_of_day
 
-DNI_W_M2 = (-50.0, 1500.0)  # outside these a value is a code for a missing one
-AIR_C = (-70.0, 65.0)
-LONG_GAP_S = 900.0  # beyond the file's own step
-EPOCH = datetime.date(1970, 1, 1)
+SHORT_GAP_S = 900.0
+Warn = Callable[[str], None]
 
 
-def read_day(
-    weather: WeatherSettings, hours: TimeSettings, warn: Callable[[str], None]
-) -> tuple[Series, WeatherSettings]:
-    """The series, and the settings with the day and with what the file says of its site."""
-    table = read_table(Path(str(weather.file)), weather.columns.dni)
-    dni = _read_dni(table, weather)
-    stamps, offset_h = read_times(table, weather)
-    times, first = np.unique(stamps, return_index=True)
-    span = np.array([seconds_of_day(hours.start), seconds_of_day(hours.end)])
-    step_s = min(float(np.median(np.diff(times))), 3600.0) if len(times) > 1 else 0.0
-    day = _choose_day(table, times, span, step_s, weather.day, warn)
-    day_s, date = times - day * DAY_S, _date(day)
-    known = (np.abs(day_s - DAY_S / 2) <= DAY_S) & np.isfinite(dni[first])
-    _check_gaps(f"{table.path} has no DNI on {date}", day_s[known], span, step_s, warn)
-    air_c, has_air = _read_air(table, weather)[first], np.abs(day_s - DAY_S / 2) <= DAY_S / 2
-    has_air &= np.isfinite(air_c)
-    if has_air.any():
-        t_ambient_c = np.interp(day_s[known], day_s[has_air], air_c[has_air])
-    else:
-        warn(f"{table.path} gives no air temperature in °C, so it is {weather.t_ambient_c:g} °C (weather.t_ambient_c).")
-        t_ambient_c = np.full(known.sum(), weather.t_ambient_c)
-    said = {
-        key: table.title_number(f"{key}|{key[:3]}")
-        for key in ("latitude", "longitude")
-        if getattr(weather, key) is None
-    }
-    resolved = weather.model_copy(update=said | {"day": date, "utc_offset_h": offset_h and float(offset_h)})
-    return Series(day_s[known], np.maximum(dni[first][known], 0.0), t_ambient_c), resolved
+class Days:
+    """A record's days and gaps. Days are numbered from the start of 1970."""
 
-
-def _date(day: int) -> str:
-    return (EPOCH + datetime.timedelta(int(day))).isoformat()
-
-
-def _within(values: Vector, limits: tuple[float, float]) -> Vector:
-    return np.where((values >= limits[0]) & (values <= limits[1]), values, np.nan)
-
-
-def _read_dni(table: Table, weather: WeatherSettings) -> Vector:
-    column = table.find(DNI, weather.columns.dni, "weather.columns.dni")
-    if column is None:
-        raise InputError(
-            f"{table.path} has no column of direct normal irradiance (DNI), and troughs use no other. "
-            f"Give a file that has one, or name it with weather.columns.dni. It has: {table.listed()}."
+    def __init__(self, record: Record, weather: WeatherSettings, hours: TimeSettings) -> None:
+        self.record, self._weather, step_s = record, weather, record.step_s
+        self._span = np.array([seconds_of_day(hours.start), seconds_of_day(hours.end)])
+        known = np.isfinite(record.dni_w_m2)
+        rows = slice(None) if known.all() else known
+        self._known_s, self._dni = known_s, _ = record.seconds[rows], record.dni_w_m2[rows]
+        days = np.arange(known_s[0] // DAY_S, known_s[-1] // DAY_S + 2).astype(int)
+        self.numbers: Indices = days[:-1][np.diff(np.searchsorted(known_s, days * float(DAY_S))) > 0]
+        before = np.flatnonzero(np.diff(known_s) > 1.5 * step_s)
+        self.gaps: Matrix = np.array(  # the first and last are beyond the file
+            [
+                np.concatenate([known_s[:1] - 9 * DAY_S, known_s[before], known_s[-1:]]),
+                np.concatenate([known_s[:1], known_s[before + 1], known_s[-1:] + 9 * DAY_S]),
+            ]
         )
-    dni = _within(table.numbers(column), DNI_W_M2)
-    if "kw" in table.names[column].lower() or (0.3 < np.nanmax(dni, initial=0) < 1.5 and (dni > 0.3).mean() > 0.2):
-        raise InputError(f"{table.path}: {table.names[column]!r} looks like kW/m2. Give the DNI in W/m2.")
-    return dni
+        short_s = max(SHORT_GAP_S, step_s) if weather.longest_gap_s is None else weather.longest_gap_s
+        self.long: Mask = np.diff(self.gaps, axis=0)[0] > 1.01 * step_s + short_s
+        self.long[[0, -1]], self._slack_s = True, step_s + min(short_s, SHORT_GAP_S)
 
+    def usable(self) -> Mask:
+        """Which days have no long gap in the run's hours."""
+        starts, ends = self.gaps[:, self.long] + self._slacks()[:, self.long]
+        hours = self.numbers[:, None] * DAY_S + self._span
+        return np.searchsorted(ends, hours[:, 0], side="right") >= np.searchsorted(starts, hours[:, 1])
 
-def _read_air(table: Table, weather: WeatherSettings) -> Vector:
-    for pattern in T_AMBIENT:
-        column = table.find(pattern, weather.columns.t_ambient, "weather.columns.t_ambient")
-        if column is not None:
-            return _within(table.numbers(column), AIR_C)
-    return np.full(len(table.cells), np.nan)
+    def choose(self) -> int:
+        record, wanted = self.record, self._weather.day
+        if wanted is None:
+            usable = self.usable()
+            rows = np.diff(np.searchsorted(self._known_s, self.numbers[:, None] * DAY_S + self._span))[:, 0]
+            return int(self.numbers[usable.argmax() if usable.any() else rows.argmax()])
+        if (day := record.day(datetime.date.fromisoformat(wanted))) in self.numbers:
+            return int(day)
+        alike = [date for day in self.numbers.tolist() if (date := str(record.date(day)))[5:] == wanted[5:]]
+        hint = f", such as {alike[0]}" if alike else ""
+        raise InputError(f"{record.path} has no data for {wanted}. It has {self}: give --day a day that it has{hint}.")
 
-
-def _choose_day(
-    table: Table, times: Vector, span: Vector, step_s: float, wanted: str | None, warn: Callable[[str], None]
-) -> int:
-    days, first, counts = np.unique((times // DAY_S).astype(int), return_index=True, return_counts=True)
-    if wanted:
-        day = (datetime.date.fromisoformat(wanted) - EPOCH).days
-        if day not in days:
-            alike = [date for date in map(_date, days) if date[5:] == wanted[5:]]
-            has = f"{len(days)} days from {_date(days[0])} to {_date(days[-1])}" if len(days) > 1 else _date(days[0])
-            hint = f", such as {alike[0]}" if alike else ""
+    def check(self, day: int, warn: Warn, ends_too: bool = True) -> None:
+        """Refuse a long gap in the run's hours, and tell of short ones."""
+        lacks = f"{self.record.path} has no DNI on {self._weather.day or self.record.date(day)}"
+        (starts, ends), slacks = self.gaps - day * DAY_S, self._slacks()
+        inside = (ends + slacks[1] > self._span[0]) & (starts + slacks[0] < self._span[1])
+        inside[[0, -1]] &= ends_too
+        if (long := inside & self.long).any():
+            start, end = (clock_time(np.clip(edge[long][0], 0, DAY_S)) for edge in (starts, ends))
             raise InputError(
-                f"{table.path} has no data for {wanted}. It has {has}: give --day a day that it has{hint}."
+                f"{lacks} from {start} to {end}. Choose another day, set time.start and time.end around the gap, "
+                "or raise weather.longest_gap_s."
             )
-        return day
-    starts, ends = times[first] - days * DAY_S, times[first + counts - 1] - days * DAY_S
-    day = days[np.argmax((starts <= span[0] + step_s) & (ends >= span[1] - step_s))]
-    if (counts > 1).sum() > 1:
-        warn(f"{table.path} has {len(days)} days, and the run takes {_date(day)}. Choose another with --day.")
-    return int(day)
+        if inside.any():
+            first = clock_time(starts[inside][0])
+            warn(f"{lacks} in {inside.sum()} short gaps, the first at {first}. They are interpolated.")
 
+    def rows(self, first_s: float, last_s: float) -> tuple[Vector, Vector, Vector]:
+        """Times, DNI and air temperature, with the short gaps filled. Long ones have no rows."""
+        step_s, (starts, ends) = self.record.step_s, self.gaps[:, ~self.long]
+        near = (ends > first_s) & (starts < last_s)
+        filled = [np.arange(a + step_s, b - step_s / 2, step_s) for a, b in zip(starts[near], ends[near], strict=True)]
+        known = self._known_s[slice(*np.searchsorted(self._known_s, [first_s, last_s]))]
+        seconds = np.sort(np.concatenate([known, *filled]), kind="stable")
+        seconds = seconds[(seconds >= first_s) & (seconds < last_s)]
+        return seconds, np.interp(seconds, self._known_s, self._dni), self._air_c(seconds) if len(seconds) else seconds
 
-def _check_gaps(lacks: str, known_s: Vector, span: Vector, step_s: float, warn: Callable[[str], None]) -> None:
-    if len(known_s) < 2:
-        raise InputError(f"{lacks}. Choose another day or file.")
-    edges = np.concatenate([[min(span[0], known_s[0])], known_s, [max(span[1], known_s[-1])]])
-    starts, ends = edges[:-1], edges[1:]
-    gaps = (ends - starts > 1.5 * step_s) & (ends > span[0]) & (starts < span[1])
-    if (long := gaps & (ends - starts > step_s + LONG_GAP_S)).any():
-        start, end = (clock_time(min(max(edge[long][0], 0), DAY_S)) for edge in (starts, ends))
-        raise InputError(
-            f"{lacks} from {start} to {end}. Choose another day, or set time.start and time.end around it."
+    def has_air(self, day: int) -> bool:
+        rows = slice(*np.searchsorted(self.record.seconds, [day * DAY_S, (day + 1) * DAY_S]))
+        return bool(np.isfinite(self.record.t_ambient_c[rows]).any())
+
+    def kwh_m2(self) -> Vector:
+        """The DNI's energy on each day."""
+        seconds, dni, _ = self.rows(-np.inf, np.inf)
+        spans = np.minimum(np.gradient(seconds), self.record.step_s)
+        days = (seconds // DAY_S).astype(int) - self.numbers[0]
+        return np.bincount(days, dni * spans)[self.numbers - self.numbers[0]] / 3.6e6
+
+    def __str__(self) -> str:
+        first, last = (self.record.date(day) for day in self.numbers[[0, -1]].tolist())
+        if self.record.years is not None:
+            return f"{len(self.numbers)} days of a typical year, from {first:%-d %B} to {last:%-d %B}"
+        return f"{len(self.numbers)} days from {first} to {last}" if last != first else str(first)
+
+    def _slacks(self) -> Matrix:
+        """The run's hours may reach a little into a long gap, where the nearest value holds."""
+        return np.array([[self._slack_s], [-self._slack_s]]) * np.minimum(
+            self.long * np.diff(self.gaps, axis=0) / (4 * self._slack_s), 1.0
         )
-    if gaps.any():
-        warn(f"{lacks} in {gaps.sum()} short gaps, the first at {clock_time(starts[gaps][0])}. They are interpolated.")
+
+    def _air_c(self, seconds: Vector) -> Vector:
+        """The default on a day that has none."""
+        near = slice(*np.searchsorted(self.record.seconds, [seconds[0] - DAY_S, seconds[-1] + DAY_S]))
+        known = np.isfinite(self.record.t_ambient_c[near])
+        if not known.any():
+            return np.full(len(seconds), self._weather.t_ambient_c)
+        known_s = self.record.seconds[near][known]
+        air_c = np.interp(seconds, known_s, self.record.t_ambient_c[near][known])
+        midnights = seconds // DAY_S * DAY_S
+        has = np.searchsorted(known_s, midnights + DAY_S) > np.searchsorted(known_s, midnights)
+        return np.where(has, air_c, self._weather.t_ambient_c)
+
+
+def read_day(weather: WeatherSettings, hours: TimeSettings, warn: Warn) -> tuple[Series, WeatherSettings]:
+    """The series, and the settings with the day and with what the file says of its site."""
+    record = read_record(weather)
+    for note in record.notes:
+        warn(note)
+    days = Days(record, weather, hours)
+    day = days.choose()
+    date = weather.day or record.date(day).isoformat()
+    if weather.day is None and record.seconds[-1] - record.seconds[0] > 1.01 * DAY_S:
+        warn(f"{record.path} has {days}, and the run takes {date}. Choose another with --day.")
+    days.check(day, warn)
+    if not days.has_air(day):
+        warn(f"{record.path} gives no air temperature, so it is {weather.t_ambient_c:g} °C (weather.t_ambient_c).")
+    seconds, dni, air_c = days.rows((day - 0.5) * DAY_S, (day + 1.5) * DAY_S)
+    if len(seconds) < 2:
+        raise InputError(f"{record.path} has only one value on {date}. Choose another day or file.")
+    site = {name: getattr(record, name) for name in ("latitude", "longitude", "utc_offset_h")}
+    return Series(seconds - day * DAY_S, dni, air_c), weather.model_copy(update=site | {"day": date})

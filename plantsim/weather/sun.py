@@ -9,7 +9,7 @@ import pvlib
 from troughfleet.plantsim.loop_settings import LoopSettings
 from troughfleet.plantsim.optics import beam_share
 from troughfleet.plantsim.series import Series
-from troughfleet.plantsim.settings import WeatherSettings
+from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.protocols.arrays import Vector
 from troughfleet.protocols.errors import InputError
 

@@ -13,8 +13,9 @@ from troughfleet.plantsim.lumped import LumpedLoops
 from troughfleet.plantsim.machinery import Drives, Flows
 from troughfleet.plantsim.optics import beam_share
 from troughfleet.plantsim.series import Series
-from troughfleet.plantsim.settings import FieldSettings, PowerBlockSettings, WeatherSettings
+from troughfleet.plantsim.settings import FieldSettings, PowerBlockSettings
 from troughfleet.plantsim.sky import Sky
+from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.plantsim.weather.sun import angles_deg
 
 FLOWS = np.array([0.6e-3, 0.9e-3, 1.2e-3])

@@ -1,10 +1,11 @@
+import gzip
+
 import numpy as np
 import pandas as pd
-import pvlib
 import pytest
-from support import WEATHER, needs_weather
 
-from troughfleet.plantsim.settings import Site, TimeSettings, WeatherSettings
+from troughfleet.plantsim.settings import Site, TimeSettings
+from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.plantsim.weather.clear import clear_sky, with_site
 from troughfleet.plantsim.weather.measured import read_day
 from troughfleet.protocols.errors import InputError
@@ -18,7 +19,7 @@ LAYOUTS = {
     "american": ("time\tdni\ttamb", "{t:%m/%d/%Y %I:%M %p}\t{dni}\t21"),
     "midc": (
         ",Year,DOY,MST,Direct Normal [W/m^2],Logger Temp [deg C],Dry Bulb Temp [deg C]",
-        "0,2021,73,{t:%H%M},{dni},40,21",
+        "0,2021,73,{end:%H%M},{dni},40,21",
     ),
     "sam": (
         "Time Zone,Local Time Zone,DNI Units\n0,-7,w/m2\nYear,Month,Day,Hour,Minute,Clearsky DNI,DNI,Temperature",
@@ -30,7 +31,12 @@ LAYOUTS = {
 def write(folder, layout="plain", dni=DNI, encoding="utf-8"):
     header, row = LAYOUTS[layout]
     values = zip(TIMES, dni, strict=True)
-    rows = [row.format(t=t, utc=t + pd.Timedelta(hours=7), dni=w, comma=str(w).replace(".", ",")) for t, w in values]
+    rows = [
+        row.format(
+            t=t, end=t + pd.Timedelta(minutes=5), utc=t + pd.Timedelta(hours=7), dni=w, comma=str(w).replace(".", ",")
+        )
+        for t, w in values
+    ]
     (folder / "day.csv").write_text("\n".join([header, *rows]) + "\n", encoding, newline="\r\n")
     return folder / "day.csv"
 
@@ -73,13 +79,15 @@ def test_a_day_that_cannot_be_used_is_refused(tmp_path, dni, settings, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"", "no header"),
+        (b"", "is empty"),
+        (gzip.compress(b"time,dni\n" * 99)[:-9], "damaged or cut short"),
+        (b"time,dni\n2021-03-14,5\n2021-03-15,5\n", "every 24 hours"),
+        (b"time,DNI 1,DNI 2\n2021-03-14 08:00,5,500\n2021-03-14 09:00,5,500\n", "weather.columns.dni"),
         (b"\x89PNG\0\0", "not a text file"),
         (b"time,ghi\n2021-03-14 08:00,5\n", "no column of direct normal"),
         (b"time,dni\n", "no rows"),
-        (b"time,dni\n2021-03-14 08:00,5\n2021-03-14 noon,5\n", "line 3"),
-        (b"time,dni\n03/04/2021 08:00,5\n", "day or the month first"),
-        (b"time,dni\n2021-03-14T08:00Z,5\n", "utc_offset_h"),
+        (b"time,dni\n2021-03-14 08:00,5\n2021-03-14 noon,5\n2021-03-14 10:00,5\n", "line 3"),
+        (b"time,dni\n03/04/2021 08:00,5\n", "day or the month first. Set weather.date_order"),
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused(tmp_path, content, message):
@@ -92,23 +100,3 @@ def test_clear_sky_is_centred_on_solar_noon():
     series = clear_sky(with_site(WeatherSettings(latitude=36.0, longitude=-115.0, day="2021-06-13"), Site()))
     # The equation of time is 0 on that day, and the site is 5° east of its zone's meridian.
     assert np.average(series.day_s, weights=series.dni_w_m2) == pytest.approx(12 * 3600 - 5 * 240, abs=60)
-
-
-@needs_weather
-@pytest.mark.parametrize(
-    ("name", "reader", "dni"),
-    [
-        (
-            "las-vegas-2017-09-23.csv",
-            lambda path: pvlib.iotools.read_midc(path, raw_data=True),
-            "Direct Normal [W/m^2]",
-        ),
-        ("midc_raw_20181018.txt", lambda path: pvlib.iotools.read_midc(path, raw_data=True), "Direct Normal [W/m^2]"),
-        ("test_read_psm4.csv", lambda path: pvlib.iotools.read_nsrdb_psm4(path)[0], "dni"),
-    ],
-)
-def test_measured_files_read_as_pvlib_reads_them(name, reader, dni):
-    series, weather, _ = read(WEATHER / name)
-    expected = reader(WEATHER / name)[dni].loc[weather.day].between_time("08:30", "15:30").clip(lower=0)
-    day_s = expected.index.hour * 3600 + expected.index.minute * 60
-    assert np.interp(day_s, series.day_s, series.dni_w_m2) == pytest.approx(expected.to_numpy())

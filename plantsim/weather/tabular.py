@@ -1,0 +1,136 @@
+"""The formats whose columns have names, and any other table.
+
+pvlib's readers for these take a file only as its service wrote it, and not once a spreadsheet has saved it. So one
+reader takes them all, and learns from the title rows which format it has, and so its zone and its interval label.
+"""
+
+import re
+
+import numpy as np
+
+from troughfleet.plantsim.sky_settings import WeatherSettings
+from troughfleet.plantsim.weather.names import AIR, DNI, ZONES_H, Names, plain, words
+from troughfleet.plantsim.weather.reading import Column, Reading
+from troughfleet.plantsim.weather.stamps import OFFSET, offset_h
+from troughfleet.plantsim.weather.table import Table
+from troughfleet.plantsim.weather.times import Hints, read_times
+from troughfleet.protocols.errors import InputError
+
+AGREE = 0.03  # two instruments whose values differ by less than this share measure the same
+NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+
+
+def read_tabular(table: Table, weather: WeatherSettings) -> Reading:
+    notes: list[str] = []
+    if weather.columns.dni is None and not _candidates(table, DNI):
+        raise InputError(
+            f"{table.path} has no column of direct normal irradiance (DNI), and troughs use no other. "
+            f"Give a file that has one, or name it with weather.columns.dni. It has: {table.listed()}."
+        )
+    table, times = read_times(table, Hints(weather.columns.time, weather.date_order))
+    dni = _choose(table, DNI, weather.columns.dni, "weather.columns.dni", notes)
+    air = _choose(table, AIR, weather.columns.t_ambient, "weather.columns.t_ambient", notes)
+    assert dni
+    reading = Reading("a table", times, dni, air, own_codes=True, notes=notes)
+    _apply_titles(table, reading)
+    _apply_format(table, reading)
+    return reading
+
+
+def _candidates(table: Table, names: Names) -> list[int]:
+    """A logger says under a name whether the column is a mean, a deviation or an extreme."""
+    return names.among([f"{name} [{unit}]" for name, unit in zip(table.names, table.units, strict=True)])
+
+
+def _choose(table: Table, names: Names, given: str | None, setting: str, notes: list[str]) -> Column | None:
+    places = _candidates(table, names) if given is None else [table.find("", given, setting) or 0]
+    values = {place: table.numbers(place) for place in places}
+    places = [place for place in places if len(places) == 1 or (np.abs(values[place]) < 5000).any()] or places[:1]
+    if not places:
+        return None
+    first = values[places[0]]
+    for other in (values[place] for place in places[1:] if names is DNI):
+        both = (np.abs(first - 725) < 775) & (np.abs(other - 725) < 775)
+        if not both.any() or np.abs(first - other)[both].sum() > AGREE * np.abs(first[both]).sum():
+            raise InputError(f"{table.path} has the columns {table.quoted(places)}. Choose one with {setting}.")
+    if len(places) > 1:
+        notes.append(f"has the columns {table.quoted(places)}. The first is taken ({setting}).")
+    name = table.names[places[0]]
+    described = re.search(rf"(?m)^#\W*{re.escape(name)} - .*\[(.*)\]", _title(table))
+    listed = _listed(table, f"{re.escape(plain(name))} units") or ""
+    return Column(name, first, " ".join([name, table.units[places[0]], listed, described[1] if described else ""]))
+
+
+def _title(table: Table) -> str:
+    return "\n".join(" ".join(row) for row in table.titles)
+
+
+def _listed(table: Table, pattern: str) -> str | None:
+    """A value from SAM's title rows, which are a row of names and a row of values."""
+    for names, values in zip(table.titles, table.titles[1:], strict=False):
+        for name, value in zip(names, values, strict=False):
+            if len(names) > 2 and re.fullmatch(pattern, plain(name)):
+                return value
+    return None
+
+
+def _number(table: Table, pattern: str) -> float | None:
+    """Or from a line such as `Latitude: 36.06`."""
+    if re.fullmatch(NUMBER, listed := _listed(table, pattern) or ""):
+        return float(listed.replace(",", "."))
+    pattern = rf"(?i)\b(?:{pattern})\b *(?:\([^)\n]*\)|\[[^\]\n]*\])?[ :=\t]+({NUMBER})°? ?([NSEW]\b)?"
+    found = re.search(pattern, _title(table))
+    return float(found[1].replace(",", ".")) * (-1 if (found[2] or "N").upper() in "SW" else 1) if found else None
+
+
+def _apply_titles(table: Table, reading: Reading) -> None:
+    times, title = reading.times, _title(table)
+    reading.latitude, reading.longitude = _number(table, "latitude|lat"), _number(table, "longitude|long?")
+    zone = _number(table, "time ?zone|tz|utc ?offset")
+    if stated := re.search(rf"(?i)time ?(?:reference|zone)\W+(?:UTC|GMT) ?({OFFSET})?", title):
+        zone = offset_h(stated[1]) if stated[1] else 0.0
+    first = [cell for cell in table.titles[-1] if cell] if table.titles else []
+    if len(first) >= 7 and all(re.fullmatch(NUMBER, cell) for cell in first[3:7]):  # TMY3's one title row
+        zone, reading.latitude, reading.longitude = (float(cell.replace(",", ".")) for cell in first[3:6])
+    if zone is not None and times.zone_h is None and -12 <= zone <= 14:
+        times.zone_h = times.standard_h = zone
+    if (local := _number(table, "local time zone")) is not None and -12 <= local <= 14:
+        times.standard_h = local
+    if label := re.search(r"(?i)\b(start|beginning|end) of (the )?(averaging )?(period|interval)", title):
+        times.label = "end" if label[1].lower() == "end" else "start"
+
+
+def _apply_format(table: Table, reading: Reading) -> None:
+    times, title, names = reading.times, _title(table), set(map(words, table.names))
+    clock = plain(table.names[times.column or 0]).removeprefix("hour ")
+    label = None
+    if "TOA5" in title.upper()[:8] or "TOACI1" in title[:8] or {"timestamp", "record"} <= names:
+        reading.format, label = "Campbell logger", "end"
+    elif "solargis" in title.lower() or {"dni", "dif", "temp"} <= names:
+        reading.format, label = "Solargis", "middle"
+        reading.dni.values = np.where(reading.dni.values == -9, np.nan, reading.dni.values)
+    elif "gb n" in names:
+        reading.format, label = "PVGIS", "middle"
+        reading.offset_s = 3600 * (_number(table, "irradiance time offset") or 0.0)
+    elif names & {"g bn", "h bn"}:
+        reading.format, times.label = "Meteonorm", "end"
+        _meteonorm_site(title, reading)
+    elif table.find("etrn") is not None:
+        reading.format, label, reading.own_codes = "TMY3", "end", False
+    elif clock in ZONES_H and clock not in ("utc", "gmt"):
+        # A mean over one minute is taken at its stamp, as pvlib takes it.
+        coarse = len(times.seconds) > 1 and np.median(np.abs(np.diff(times.seconds[:100]))) > 60
+        reading.format = "raw MIDC" if "doy" in names else "MIDC"
+        label = "end" if coarse and any("[W/m^2]" in name for name in table.names) else "middle"
+    elif {"year", "month", "day", "hour"} <= names and _listed(table, "source|location id|time zone|tz") is not None:
+        reading.format, label, reading.own_codes = "SAM CSV or NSRDB", "middle", False
+    times.label = times.label or label
+
+
+def _meteonorm_site(title: str, reading: Reading) -> None:
+    """A line holds latitude, longitude, height and zone, as bare numbers."""
+    for line in title.split("\n"):
+        numbers = re.findall(r"[-+]?\d+(?:\.\d+)?", line)
+        if len(numbers) >= 4 and reading.latitude is None and abs(float(numbers[3])) <= 14:
+            reading.latitude, reading.longitude, _, zone = map(float, numbers[:4])
+            reading.times.zone_h = reading.times.standard_h = zone
