@@ -37,7 +37,7 @@ class ValvelessAgents(DecentralizedAgents):
 
     def __init__(self, planner: Planner) -> None:
         super().__init__(planner)
-        self._estimate = Kinds(planner.plans.shape[1]).estimate
+        self._estimate = Kinds(planner.plans.shape[1], planner.models.shape[1]).estimate
 
     def step(self, seen: Observation, inbox: Inbox) -> Decision:
         planner = self._planner
@@ -48,6 +48,6 @@ class ValvelessAgents(DecentralizedAgents):
         serving = planner.serving
         return Decision(
             [self._estimate.batch(planner.loops[serving], SUPERVISOR, model=planner.models[serving], price=0.0)],
-            record=planner.identifier.estimates() | {"coalition": np.zeros_like(planner.loops)},
+            record=planner.estimates() | {"coalition": np.zeros_like(planner.loops)},
             events=planner.events,
         )

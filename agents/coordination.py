@@ -13,8 +13,8 @@ import numpy as np
 from troughfleet.agents.interface import Decision, Observation
 from troughfleet.agents.kinds import OFFERS_DUE
 from troughfleet.agents.mpc import admm, prices
-from troughfleet.agents.mpc.offers import DAMPING, DONE, HELD, ORDER, PLAN, QUOTED, RELINEARISE, Bidders, offer_width
-from troughfleet.agents.mpc.problem import MODEL_WIDTH, TERMS, Group, Terms
+from troughfleet.agents.mpc.offers import DAMPING, DONE, HELD, ORDER, PLAN, QUOTED, RELINEARISE, offer_width
+from troughfleet.agents.mpc.problem import TERMS, Group, Terms
 from troughfleet.agents.planner import Planner
 from troughfleet.protocols.arrays import Indices, Matrix, Vector
 from troughfleet.protocols.compiled import kernel
@@ -37,7 +37,8 @@ class ByLeader:
     def __init__(self, planner: Planner, result: Kind, mandate: Mandate) -> None:
         self._planner, self._result, self._mandate = planner, result, mandate
         self._prices = np.zeros_like(planner.plans)
-        self._model = Kind("model", model=MODEL_WIDTH, held=None, plan=planner.plans.shape[1]).due_by(OFFERS_DUE)
+        self._model = Kind("model", model=planner.models.shape[1], held=None, plan=planner.plans.shape[1])
+        self._model.due_by(OFFERS_DUE)
         self.kinds: tuple[Kind, ...] = (self._model,)
 
     def begin(self, rows: Indices, leaders: Indices, price: Matrix) -> Batch:
@@ -51,18 +52,21 @@ class ByLeader:
         planner, mandate, models = self._planner, self._mandate, inbox.fresh(self._model)
         if not models:
             return Decision()
-        results, events, started = [], [], time.perf_counter()
+        results, events, peaks = [], [], {"rounds": 1.0, "solve_s": 0.0, "largest_coalition": 0.0}
         for leader, members in models.by_receiver():
             row = leader - planner.loops[0]
             if mandate.held_l_s[row]:
                 share = mandate.shares_l_s[row] - max(mandate.held_l_s[row] - members["held"].sum(), 0.0)
                 group = Group(members["model"], members["plan"], share, self._prices[row])
+                started = time.perf_counter()
                 plans, price = planner.solver.together(planner.problem, group)
+                peaks["solve_s"] = max(peaks["solve_s"], time.perf_counter() - started)
+                peaks["largest_coalition"] = max(peaks["largest_coalition"], len(members))
                 if planner.sound(plans).all() and np.isfinite(price).all():
                     results.append(self._result.batch(leader, members.sender, plan=plans, price=price))
                 else:
                     events.append(event("solve_failed", "The leader found no usable plans for its coalition", leader))
-        return Decision(results, events=events, peaks={"rounds": 1, "solve_s": time.perf_counter() - started})
+        return Decision(results, events=events, peaks=peaks)
 
 
 class ByPrices:
@@ -76,7 +80,7 @@ class ByPrices:
         self._offer = Kind("offer", offer=offer_width(moves, sensitive=not self._by_admm)).due_by(OFFERS_DUE)
         self._quote = Kind("quote", quote=QUOTED + moves).one_to_many()
         self.kinds: tuple[Kind, ...] = (self._offer, self._quote)
-        self._bidders = Bidders(planner.plans)
+        self._bidders = planner.bidders()
         self._searches = np.zeros((count, prices.search_width(moves)))
 
     def begin(self, rows: Indices, leaders: Indices, price: Matrix) -> Batch:

@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from troughfleet.plantsim.loop_settings import LoopSettings
+from troughfleet.plantsim.settings import FieldSettings
 from troughfleet.protocols.arrays import Columns, Indices, Vector
 from troughfleet.protocols.events import Event
 from troughfleet.protocols.messages import Batch, Inbox, Kind
@@ -35,6 +36,7 @@ class Setup:
     period_s: float
     sample_s: float
     seed: int
+    design: FieldSettings = dataclasses.field(default_factory=FieldSettings)  # with the loop as it is, not lumped
 
 
 @dataclass(slots=True)

@@ -17,8 +17,8 @@ ESTIMATES_DUE, OFFERS_DUE, CLAIMS_DUE = 0.25, 0.65, 0.85
 
 
 class Kinds:
-    def __init__(self, moves: int) -> None:
-        self.estimate = Kind("estimate", model=MODEL_WIDTH, price=moves).due_by(ESTIMATES_DUE)
+    def __init__(self, moves: int, model_width: int = MODEL_WIDTH) -> None:
+        self.estimate = Kind("estimate", model=model_width, price=moves).due_by(ESTIMATES_DUE)
         self.standby = Kind("standby").due_by(ESTIMATES_DUE)
         self.assignment = Kind(
             "assignment", coalition=None, leader=None, grant=None, held=None, share=moves, price=moves

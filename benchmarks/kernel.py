@@ -9,6 +9,7 @@ from troughfleet.plantsim import tube
 from troughfleet.plantsim.circuit import Circuit
 from troughfleet.plantsim.distributed import DistributedLoops
 from troughfleet.plantsim.drive import Drive
+from troughfleet.plantsim.segments import DEGREE, POLYNOMIALS
 from troughfleet.plantsim.settings import FieldSettings
 
 SAMPLES, REPEATS = 120, 5
@@ -17,7 +18,7 @@ SAMPLES, REPEATS = 120, 5
 def advance_in_numpy(loops: DistributedLoops, drive: Drive, inlet_c: np.ndarray, step_s: float) -> None:
     """Whole arrays at a time, with all that is constant worked out ahead. It keeps no trace and no sums."""
     given, flow = loops.tube, drive.flow[0]
-    store, carry, film = ([given[f"{name}{power}"] for power in range(tube.DEGREE + 1)] for name in tube.POLYNOMIALS)
+    store, carry, film = ([given[f"{name}{power}"] for power in range(DEGREE + 1)] for name in POLYNOMIALS)
     collector, point = loops.places[:, tube.COLLECTOR], loops.places[:, tube.POINT]
     parts, film_flow = (
         tube.substeps(step_s, flow.max(), 1 / loops.metal_j_m_k.min(), given),

@@ -12,7 +12,7 @@ from harness import inline
 from troughfleet.agents.mpc.problem import Group, Problem
 from troughfleet.agents.mpc.reference import CasadiSolver
 from troughfleet.agents.mpc.solver import CompiledSolver
-from troughfleet.launch import assembly
+from troughfleet.launch import controllers
 from troughfleet.protocols.arrays import Matrix, Vector
 
 
@@ -42,6 +42,6 @@ class Race(CasadiSolver):
 def race(settings: dict[str, Any], compare: bool = True) -> Race:
     solver = Race(compare)
     central = {"control.controller": "centralized", "control.solver": "casadi"}
-    with mock.patch.object(assembly, "make_solver", return_value=solver), inline(settings | central) as done:
+    with mock.patch.object(controllers, "make_solver", return_value=solver), inline(settings | central) as done:
         solver.j_local, solver.failures = done.scores["j_local"], done.summary["events"].get("solve_failed", 0)
     return solver

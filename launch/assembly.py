@@ -4,19 +4,10 @@ import math
 
 import numpy as np
 
-from troughfleet.agents.alone import DecentralizedAgents, ValvelessAgents
-from troughfleet.agents.coalition import CoalitionAgents
-from troughfleet.agents.coordination import METHODS
 from troughfleet.agents.host import Host
-from troughfleet.agents.identification import Identifier
-from troughfleet.agents.interface import Controller, Setup
-from troughfleet.agents.mpc.problem import Solver
-from troughfleet.agents.mpc.solver import CompiledSolver
-from troughfleet.agents.neighbours import TradingAgents
-from troughfleet.agents.plain import PlainAgents, load_class
-from troughfleet.agents.planner import Planner
+from troughfleet.agents.interface import Setup
 from troughfleet.launch.brief import Brief
-from troughfleet.launch.settings import ControlSettings, own_class
+from troughfleet.launch.controllers import flow_agents, flow_supervisor
 from troughfleet.plantsim.forecast import Forecast
 from troughfleet.plantsim.layout import sky_points_m
 from troughfleet.plantsim.lumping import as_lumped
@@ -26,15 +17,13 @@ from troughfleet.plantsim.timeline import Timeline
 from troughfleet.plantsim.world import World
 from troughfleet.protocols.network import Network
 from troughfleet.protocols.roster import Member
-from troughfleet.protocols.sections import seconds_of_day
-from troughfleet.supervisor.coalitions import CoalitionSupervisor
-from troughfleet.supervisor.pump import PumpSupervisor
+from troughfleet.protocols.sections import knots_of, seconds_of_day
 
 
 def make_timeline(brief: Brief) -> Timeline:
     scenario, control = brief.scenario, brief.scenario.control
-    schedule = control.reference_c if isinstance(control.reference_c, dict) else {"00:00": control.reference_c}
-    cools = control.identify == "all" and not brief.source
+    from_s, references_c = knots_of(control.reference_c)
+    cools = control.identify == "all" and control.objective == "track" and not brief.source
     return Timeline(
         start_s=seconds_of_day(scenario.time.start),
         sample_s=scenario.field.step_s,
@@ -42,8 +31,8 @@ def make_timeline(brief: Brief) -> Timeline:
         period_s=control.period_s,
         steps=brief.steps,
         cooldown_steps=math.ceil(control.identification.cooldown_s / control.period_s) if cools else 0,
-        reference_from_s=np.array([seconds_of_day(start) for start in schedule]),
-        reference_c=np.array(list(schedule.values())),
+        reference_from_s=np.array(from_s),
+        reference_c=np.array(references_c),
         preview=max(control.mpc.moves, control.supervisor.moves),
     )
 
@@ -53,9 +42,17 @@ def make_world(brief: Brief) -> World:
     assert brief.series
     sky = Sky(brief.series, scenario.weather, sky_points_m(scenario.field), scenario.seed)
     scores = Scores(mpc.w_error, mpc.w_move, scenario.field.step_s)
-    told = scenario.weather.forecast
-    forecast = Forecast(told, told.steps, sky, scenario.seed) if brief.source else None
-    return World(scenario.field, sky, make_timeline(brief), scores, scenario.seed, forecast)
+    control, told, along = scenario.control, scenario.weather.forecast, set()
+    for_power = control.objective != "track" and not brief.source
+    steps = told.steps if brief.source else control.power.horizon * for_power
+    if for_power and control.power.profile == "known":
+        along.add("segments")
+    elif for_power and scenario.field.sensors.temperatures != "outlet":
+        along.add("collectors")
+    forecast = Forecast(told, steps, sky, scenario.seed) if steps else None
+    world = World(scenario.field, sky, make_timeline(brief), scores, scenario.seed, forecast, along)
+    world.in_paper_terms = for_power
+    return world
 
 
 def make_host(brief: Brief, member: Member) -> Host:
@@ -68,37 +65,8 @@ def make_host(brief: Brief, member: Member) -> Host:
         timeline.period_s,
         field.step_s,
         scenario.seed,
+        field.as_designed(),
     )
-    controller = _agents(brief, setup) if member.role == "host" else _supervisor(scenario.control, setup)
+    controller = flow_agents(brief, setup) if member.role == "host" else flow_supervisor(scenario.control, setup)
     network = Network(member.loops, brief.graph, scenario.network, scenario.seed, timeline.start_s)
     return Host(member, [controller], network, timeline.tick_s)
-
-
-def make_solver(control: ControlSettings) -> Solver:
-    if control.solver == "compiled":
-        return CompiledSolver()
-    from troughfleet.agents.mpc.reference import CasadiSolver
-
-    return CasadiSolver()
-
-
-def _agents(brief: Brief, setup: Setup) -> Controller:
-    control, neighbours = brief.scenario.control, map(brief.graph.neighbours, setup.addresses.tolist())
-    if own := own_class(control.controller):
-        return PlainAgents(load_class(brief.source, *own), setup, neighbours)
-    identifier = Identifier(setup, control.identification, control.identify)
-    planner = Planner(setup, control.mpc, identifier, make_solver(control))
-    if control.controller == "neighbours":
-        return TradingAgents(planner, list(neighbours), control.trade_rounds)
-    if control.controller == "decentralized":
-        return DecentralizedAgents(planner)
-    if control.controller == "no-valves":
-        return ValvelessAgents(planner)
-    return CoalitionAgents(planner, METHODS[control.coordination])
-
-
-def _supervisor(control: ControlSettings, setup: Setup) -> Controller:
-    if control.controller == "no-valves":
-        return PumpSupervisor(setup, control.mpc, make_solver(control))
-    most = 1 if control.controller == "centralized" else control.supervisor.coalitions_for(setup.loops)
-    return CoalitionSupervisor(setup, control.mpc, control.supervisor, make_solver(control), most)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
+from troughfleet.launch import suitability
 from troughfleet.launch.scenario import Scenario
 from troughfleet.launch.settings import MOST_HOSTS
 from troughfleet.plantsim.layout import positions_m
@@ -27,7 +28,13 @@ def check(scenario: Scenario) -> None:
 
 
 def findings(scenario: Scenario) -> list[str]:
-    return [*_physics(scenario), *_clock(scenario), *_named_loops(scenario), *_fleet(scenario)]
+    return [
+        *_physics(scenario),
+        *suitability.findings(scenario),
+        *_clock(scenario),
+        *_named_loops(scenario),
+        *_fleet(scenario),
+    ]
 
 
 def check_cuts(scenario: Scenario, graph: Graph) -> None:

@@ -12,7 +12,9 @@ Source = Annotated[str, Argument(metavar="[SCENARIO]", help="A shipped scenario'
 Loops = Annotated[int | None, Option(metavar="N", help="Loops in the field.")]
 Controller = Annotated[
     str | None,
-    Option(metavar="NAME", help="coalitional, centralized, decentralized, no-valves, neighbours or FILE.py:Class."),
+    Option(
+        metavar="NAME", help="coalitional, centralized, decentralized, no-valves, neighbours, logic or FILE.py:Class."
+    ),
 ]
 Weather = Annotated[
     str | None, Option(metavar="FILE", help="A file of DNI. `troughfleet weather` shows how it is read.")

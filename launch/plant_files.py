@@ -16,6 +16,7 @@ from troughfleet.protocols.text import read_text
 FORMAT = 1  # of scenarios and of plant files
 MOST_BYTES = 5_000_000
 TABLES = ("field", "control")
+WHOLE = ("reference_c", "dni_w_m2", "fluid")  # tables that are replaced, and not merged
 # Settings of the field that say what is done with a plant, and so outlast a change of it.
 OF_THE_STUDY = ("faults", "outages", "sensors", "soiling", "tracking_error_deg", "start_c")
 _STRING_OR_TIME = re.compile(
@@ -83,6 +84,6 @@ def without_plant(data: dict[str, Any]) -> dict[str, Any]:
 def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     merged = dict(below)
     for key, value in above.items():
-        both = isinstance(value, dict) and isinstance(below.get(key), dict) and key not in ("reference_c", "fluid")
+        both = isinstance(value, dict) and isinstance(below.get(key), dict) and key not in WHOLE
         merged[key] = overlay(below[key], value) if both else value
     return merged

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from troughfleet.agents.settings import IdentificationSettings, MpcSettings
-from troughfleet.protocols.sections import Section, as_clock_time, seconds_of_day
+from troughfleet.agents.settings import IdentificationSettings, MpcSettings, PowerSettings
+from troughfleet.protocols.sections import Section, schedule_of
 from troughfleet.protocols.settings import Waits
 from troughfleet.supervisor.settings import SupervisorSettings
 
-CONTROLLERS = ("coalitional", "centralized", "decentralized", "no-valves", "neighbours")
-SUPERVISED = ("coalitional", "centralized", "no-valves")
+CONTROLLERS = ("coalitional", "centralized", "decentralized", "no-valves", "neighbours", "logic")
+SUPERVISED = ("coalitional", "centralized", "no-valves", "logic")
 MOST_HOSTS = 4096
 
 
@@ -27,19 +27,6 @@ def _known_controller(name: str) -> str:
     raise ValueError(f"should be one of {', '.join(CONTROLLERS)}, or FILE.py:Class")
 
 
-def _as_reference(value: Any) -> Any:
-    wanted = 'should be a temperature, or a schedule such as { "08:30" = 250, "12:00" = 260 }'
-    if isinstance(value, list | tuple) and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in value):
-        value = {as_clock_time(start): t_c for start, t_c in value}
-    numbers = list(value.values()) if isinstance(value, dict) else [value]
-    if not numbers or not all(isinstance(t_c, int | float) and -273 < t_c < 1000 for t_c in numbers):
-        raise ValueError(wanted)
-    if not isinstance(value, dict):
-        return float(value)
-    steps = {as_clock_time(start): float(t_c) for start, t_c in value.items()}
-    return dict(sorted(steps.items(), key=lambda step: seconds_of_day(step[0])))
-
-
 def _as_hosts(value: Any) -> Any:
     if value in (None, "per-loop") or (type(value) is int and 1 <= value <= MOST_HOSTS):
         return value
@@ -50,9 +37,9 @@ class ControlSettings(Section):
     """The controller."""
 
     controller: Annotated[str, AfterValidator(_known_controller)] = "coalitional"
-    """coalitional, centralized, decentralized, no-valves, neighbours, or your own as FILE.py:Class."""
-    objective: Literal["track"] = "track"
-    """What the loops strive for."""
+    """coalitional, centralized, decentralized, no-valves, neighbours, logic, or your own as FILE.py:Class."""
+    objective: Literal["track", "power", "min-temperature", "max-temperature"] = "track"
+    """track the reference; or, on a distributed loop, power, min-temperature or max-temperature."""
     defocus: Literal["none"] = "none"
     """Defocus control, beside the plant's own protection."""
     coordination: Literal["prices", "leader", "admm"] = "prices"
@@ -61,7 +48,7 @@ class ControlSettings(Section):
     """compiled, or casadi for IPOPT."""
     identify: Literal["all", "efficiency", "none"] = "all"
     """What agents estimate: all, efficiency or none. For the rest they take the nameplate's value."""
-    reference_c: Annotated[float | dict[str, float], BeforeValidator(_as_reference)] = 250.0
+    reference_c: Annotated[float | dict[str, float], schedule_of("a temperature", -273, 1000)] = 250.0
     """The outlet temperature that is wanted: a number, or a table of the times from which each holds."""
     period_s: float = Field(30.0, gt=0, le=3600)
     """The control step."""
@@ -69,6 +56,7 @@ class ControlSettings(Section):
     """Rounds in a step of the neighbours controller."""
     mpc: MpcSettings = MpcSettings()
     identification: IdentificationSettings = IdentificationSettings()
+    power: PowerSettings = PowerSettings()
     supervisor: SupervisorSettings = SupervisorSettings()
 
 

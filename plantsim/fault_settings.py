@@ -24,6 +24,8 @@ class SensorSettings(Section):
     """The same for the DNI."""
     flow_noise: float = Field(0.0, ge=0, le=0.2)
     """The same for a loop's flow, as a share of it."""
+    temperatures: Literal["outlet", "collectors", "segments"] = "collectors"
+    """Where a distributed loop has sensors: at its outlet, at the end of its collectors, or in all its segments."""
     stations: int | None = Field(None, ge=1, le=1000)
     """Weather stations, of which each loop gets the nearest one's DNI. By default every loop has its own sensor."""
 

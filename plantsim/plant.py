@@ -17,6 +17,7 @@ from troughfleet.protocols.roster import Member
 from troughfleet.protocols.wire import Frame
 
 LINK_WINDOW_STEPS = 60  # link loads are summed over this many steps
+POWERS = ("power_w", "electric_w", "pumping_w", "rho_c_t_power_w")
 TRAFFIC = ("messages", "lost", "expired", "bytes")
 
 
@@ -81,7 +82,7 @@ class Plant:
             for name in ("eta_true", "eta_est"):  # with the sun's angle, as Chanfreut et al. have it
                 step.loops[name] = step.loops[name] * whole["optics"]
             step.field = {"time_s": time_s} | whole | {"flow_m3_s": float(world.flow_m3_s.sum())}
-        powers = {name: world.means_w[name] / line.ticks_in_step for name in ("power_w", "electric_w", "pumping_w")}
+        powers = {name: world.means_w[name] / line.ticks_in_step for name in POWERS if name in world.means_w}
         step.add(answers, exchanges, powers, time.perf_counter() - started)
 
     def _states(

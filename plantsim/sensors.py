@@ -20,7 +20,7 @@ class Sensors:
             "dni_w_m2": settings.dni_noise_w_m2,
             "flow_m3_s": settings.flow_noise,
         }
-        self._random = stream(seed, "sensors")
+        self._random, self._along = stream(seed, "sensors"), stream(seed, "collector sensors")
         self._station = stations_of(positions_m(field), settings.stations) if settings.stations else None
         self._faults: list[tuple[FieldFault, list[int]]] = []
         self._last: Columns = {}
@@ -29,6 +29,14 @@ class Sensors:
         self._faults = faults
         self._last = {name: self._read(name, truth[name][None], 1)[0] for name in self._noise}
         return truth | self._last
+
+    def read_collectors(self, truth_c: Matrix) -> Matrix:
+        """The last one's sensor is the outlet's, and the only one that has faults."""
+        read = truth_c.copy()
+        if deviation := self._noise["t_out_c"]:
+            read += deviation * self._along.standard_normal(read.shape)
+        read[-1] = self._last["t_out_c"]
+        return read
 
     def read_samples(self, truth: Columns) -> Columns:
         samples = {name: self._read(name, truth[name], len(truth["t_in_c"])) for name in self._noise}

@@ -125,6 +125,11 @@ class FieldSettings(Section):
     def flow_limit_m3_s(self) -> float:
         return self.loops * self.flow_per_loop_m3_s
 
+    def as_designed(self) -> Self:
+        """What controllers may know: the field as it was built, without all that is wrong with its loops."""
+        exact = dict.fromkeys(("efficiency_spread", "loss_spread", "soiling", "tracking_error_deg"), 0.0)
+        return self.model_copy(update=exact | {"faults": [], "outages": []})
+
     def loops_of_faults(self, seed: int) -> list[list[int]]:
         """For each fault, the loops that it names or that the seed chooses, each in its turn."""
         order, taken, chosen = stream(seed, "faults").permutation(self.loops).tolist(), 0, []

@@ -29,6 +29,11 @@ class Sky:
         self._shadows = np.zeros((0, 5))
         if weather.clouded:
             self._shadows = _draw_shadows(weather.clouds, weather.wind_m_s, self._across_m, seed)
+        single = [
+            (seconds_of_day(one.passes), one.length_m / weather.wind_m_s, one.across_m, one.width_m, one.opacity)
+            for one in weather.shadows
+        ]
+        self._shadows = np.vstack([self._shadows, np.reshape(single, (-1, 5))])
         self._reach_s = self._shadows[:, LASTS_S] / 2 + np.abs(self._lag_s).max()
 
     def dni_w_m2(self, day_s: Vector) -> Matrix:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from troughfleet.protocols.sections import Fraction, Section, Span
+from troughfleet.protocols.sections import ClockTime, Fraction, Section, Span, schedule_of
 
 
 class CloudSettings(Span):
@@ -24,6 +24,18 @@ class CloudSettings(Span):
     """Share of a shadow's length over which it fades in, and again out."""
     over_file: bool = False
     """Whether the clouds also cover the DNI of weather.file or weather.loops_file, which have their own."""
+
+
+class Shadow(Section):
+    """One cloud's shadow. It travels with the wind, and has the soft edges of weather.clouds."""
+
+    passes: ClockTime
+    """When its middle passes the middle of the field."""
+    length_m: float = Field(gt=0, le=1e7)
+    width_m: float = Field(gt=0, le=1e7)
+    opacity: Fraction = 0.55
+    across_m: float = Field(0.0, ge=-1e6, le=1e6)
+    """How far its path lies to the left of the field's middle."""
 
 
 class ColumnSettings(Section):
@@ -101,6 +113,10 @@ class WeatherSettings(Section):
     """dmy, mdy or ymd, for dates that can be read in several ways."""
     longest_gap_s: float | None = Field(None, ge=0, le=86_400)
     """The longest gap in the DNI that is filled. By default 15 minutes, or one row."""
+    dni_w_m2: Annotated[float | dict[str, float], schedule_of("a DNI", 0, 1500)] | None = None
+    """In place of the clear sky: a number, or a table of times between which it goes linearly. The air is steady."""
+    shadows: list[Shadow] = Field([], max_length=10_000)
+    """Single clouds over any sky. Each is a table with passes, length_m, width_m, and perhaps opacity and across_m."""
     linke_turbidity: float = Field(3.0, ge=1, le=10)
     """Haze of the clear sky."""
     t_ambient_c: float = Field(25.0, ge=-60, le=60)

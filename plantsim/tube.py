@@ -8,25 +8,15 @@ Loops are the last axis of every array, and the innermost loop of the kernel.
 from __future__ import annotations
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from troughfleet.plantsim.circuit import COLD, LEAVING, RULES, Rules, circulate
 from troughfleet.plantsim.drive import ABSORBED, LOST, POWER, SHED, T_FIELD, T_IN
-from troughfleet.protocols.arrays import Cube, IndexMatrix, Matrix, Vector, float_record
+from troughfleet.plantsim.segments import TUBE, Tube
+from troughfleet.protocols.arrays import Cube, IndexMatrix, Matrix, Vector
 from troughfleet.protocols.compiled import kernel, part
 
-DEGREE = 4
-# Polynomials in the fluid's temperature: its heat capacity for a metre, the heat that a unit of flow carries (which has
-# no constant term, so it begins with the first power), and the film's conductance for a metre at a unit of flow.
-POLYNOMIALS = ("store", "carry", "film")
-TUBE = float_record(
-    *(f"{name}{power}" for name in POLYNOMIALS for power in range(DEGREE + 1)),
-    *("segment_m", "film_power", "least_film", "least_store", "most_film", "most_carry", "t_max_c", "band_k"),
-    *("h0", "h1", "h2", "h3", "h4", "from_metal"),
-)
-Tube: TypeAlias = Any  # a TUBE record
 # Columns of a segment's place. The last is how many segments from here on get the same sun, or 0 within such a run.
 COLLECTOR, POINT, ALIKE = range(3)
 STEEPEST_LOSS_W_M_K = 100.0

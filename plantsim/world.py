@@ -1,5 +1,7 @@
 """The field under its sky, along the timeline: what sensors show, and what commands do to it."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from troughfleet.plantsim import hydraulics, power
@@ -25,11 +27,14 @@ from troughfleet.protocols.events import Event
 class World:
     def __init__(
         self, settings: FieldSettings, sky: Sky, timeline: Timeline, scores: Scores, seed: int,
-        forecast: Forecast | None = None,
+        forecast: Forecast | None = None, along: Collection[str] = (),
     ) -> None:  # fmt: skip
-        """The sky has `settings.points_in_loop` points for each loop: as `layout.sky_points_m` orders them."""
+        """The sky has `settings.points_in_loop` points for each loop: as `layout.sky_points_m` orders them.
+
+        `along` says what the controllers need beside the outlet: `collectors`, `segments`, or both.
+        """
         self.settings, self.timeline, self.scores, self._sky = settings, timeline, scores, sky
-        self._forecast = forecast
+        self._forecast, self._along = forecast, along
         distributed, loop = settings.model == "distributed", settings.loop
         self._loops = DistributedLoops(settings) if distributed else LumpedLoops(settings)
         self._circuit, self._condition, self._sensors = (
@@ -39,6 +44,7 @@ class World:
         )
         self._flows, self.drives, self._watch = Flows(settings), Drives(settings), Watch(loop.properties)
         self.flow_m3_s: Vector  # as last admitted; the valves follow it
+        self.in_paper_terms = False  # whether the power is also recorded as the source of the power MPC measures it
         self.means_w: dict[str, float] = {}  # over the last tick
         # A row for each sample since the last tick, or one row if all are equal; a column for each loop, if it has any.
         self.samples: Columns = {}
@@ -79,6 +85,12 @@ class World:
             ahead_s = self._day_s[0] + line.period_s * (np.arange(self._forecast.steps) + 0.5)
             now = np.maximum(measured["dni_w_m2"], 0.0) * np.ones((self.settings.points_in_loop, 1))
             profiles["dni_ahead_w_m2"] = self._forecast.dni_w_m2(ahead_s, now)
+        if isinstance(loops := self._loops, DistributedLoops):
+            if "collectors" in self._along:
+                profiles["t_collectors_c"] = self._sensors.read_collectors(loops.fluid_c[loops.ends])
+            if "segments" in self._along and self._tick % line.ticks_in_step == 0:
+                known = {"t_fluid_c": loops.fluid_c, "t_metal_c": loops.metal_c, "efficiency": self._condition.eta}
+                profiles |= {name: table.copy() for name, table in known.items()}
         return profiles
 
     def whole(self) -> dict[str, float]:
@@ -129,6 +141,8 @@ class World:
         self.samples = self._sensors.read_samples(truth | whole)
         if self._tick >= 0:
             self._account(trace, flow)
+            if self.in_paper_terms:
+                self.means_w["rho_c_t_power_w"] = self._rho_c_t_power_w(trace, drive.flow)
             protected = (focus < aim.mean(axis=1) - 1e-9).any(axis=0) & self.serving
             events += self._watch.look(protected, *self._loops.extremes_c())
         self.flow_m3_s = flow
@@ -146,6 +160,11 @@ class World:
         self.means_w["pumping_w"] = power.pumping_w(flow_m3_s, settings)
         stored_j, reference_c = self._loops.stored_j() - self._stored_j, self.timeline.reference_at(self._day_s)
         self.scores.add(trace, self.means_w, stored_j, reference_c, flow_m3_s - self.flow_m3_s, self.serving)
+
+    def _rho_c_t_power_w(self, trace: Columns, flow: Matrix) -> float:
+        """Frejo and Camacho (2020), eqs. 11 to 13. It takes density and specific heat at two temperatures."""
+        heat, t_out_c, t_in_c = self.settings.loop.properties.heat_j_m3_k(), trace["t_out_c"], trace["t_in_c"][:, None]
+        return float((flow * (heat(t_out_c) * t_out_c - heat(t_in_c) * t_in_c)).sum(axis=1).mean())
 
     def _start_day(self) -> None:
         """From cold; or else on the reference, with the flow that would hold a nameplate loop there."""

@@ -72,3 +72,27 @@ class Span(Section):
 
     def covers(self, day_s: float) -> bool:
         return seconds_of_day(self.start) <= day_s < seconds_of_day(self.end)
+
+
+def schedule_of(what: str, low: float, high: float) -> BeforeValidator:
+    """For a setting that is a number, or a table from times of day to numbers."""
+
+    def tidy(value: Any) -> Any:
+        if isinstance(value, list | tuple) and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in value):
+            value = {as_clock_time(start): number for start, number in value}
+        numbers = list(value.values()) if isinstance(value, dict) else [value]
+        if not numbers or not all(isinstance(number, int | float) and low <= number <= high for number in numbers):
+            example = f'{{ "08:30" = {high / 4:g}, "12:00" = {high * 0.26:g} }}'
+            raise ValueError(f"should be {what} from {low:g} to {high:g}, or a schedule such as {example}")
+        if not isinstance(value, dict):
+            return float(value)
+        steps = {as_clock_time(start): float(number) for start, number in value.items()}
+        return dict(sorted(steps.items(), key=lambda step: seconds_of_day(step[0])))
+
+    return BeforeValidator(tidy)
+
+
+def knots_of(schedule: float | dict[str, float]) -> tuple[list[float], list[float]]:
+    """A schedule's times of day in seconds, and its numbers."""
+    table = schedule if isinstance(schedule, dict) else {"00:00": schedule}
+    return [seconds_of_day(start) for start in table], list(table.values())

@@ -8,27 +8,28 @@ import math
 import numpy as np
 
 from troughfleet.agents.interface import Decision, Observation, Setup
-from troughfleet.agents.kinds import CLAIMS_DUE, Kinds
 from troughfleet.agents.mpc.problem import Problem, Solver, shifted
-from troughfleet.agents.planner import even_share_l_s
 from troughfleet.agents.settings import MpcSettings
 from troughfleet.protocols.arrays import Columns, Indices, Matrix
 from troughfleet.protocols.events import Event, event
-from troughfleet.protocols.messages import SUPERVISOR, Batch, Inbox, join
+from troughfleet.protocols.messages import SUPERVISOR, Batch, Inbox
 from troughfleet.protocols.seeds import stream
 from troughfleet.supervisor import clustering, shares
-from troughfleet.supervisor.ledger import Ledger
+from troughfleet.supervisor.granting import GrantingSupervisor
 from troughfleet.supervisor.settings import SupervisorSettings
 
 
-class CoalitionSupervisor:
-    def __init__(self, setup: Setup, mpc: MpcSettings, settings: SupervisorSettings, solver: Solver, most: int) -> None:
-        self.period_s, self._settings, self._solver, self._most = setup.period_s, settings, solver, most
-        self._kinds, self._moves = Kinds(mpc.moves), mpc.moves
-        self.kinds = (self._kinds.estimate, self._kinds.standby, self._kinds.claim)
+class CoalitionSupervisor(GrantingSupervisor):
+    def __init__(
+        self, setup: Setup, mpc: MpcSettings, settings: SupervisorSettings, solver: Solver, most: int,
+        tracking: bool = True,
+    ) -> None:  # fmt: skip
+        super().__init__(setup, mpc.moves)
+        self._settings, self._solver, self._most, self._moves = settings, solver, most, mpc.moves
+        self._tracking = tracking
+        self.kinds += (self._kinds.estimate,)
         self._problem = Problem.pose(setup, mpc, max(settings.moves, mpc.moves))
         self._seed = int(stream(setup.seed, "k-means").integers(2**31))
-        self._ledger = Ledger(setup.loops, even_share_l_s(setup))
         self._carried: Columns = {
             "labels": np.full(setup.loops, -1),  # of the last clustering
             "clustered": np.array([-1]),  # the number of the period in which that was
@@ -37,37 +38,21 @@ class CoalitionSupervisor:
             "features": np.zeros((0, 3)),
             "parts": np.zeros((0, 1)),
         }
-        self._claims: list[Batch] = []
-        self._awaited = 0
         if most > 1:
             clustering.thread_pools()  # now, and not in the first step
 
-    def step(self, seen: Observation, inbox: Inbox) -> Decision:
-        if seen.phase == "start":
-            self._claims, self._awaited = [], 0
-        if standby := inbox.fresh(self._kinds.standby):
-            self._ledger.grants_l_s[standby.sender] = self._problem.terms["least_l_s"]
-        if estimates := inbox.fresh(self._kinds.estimate):
-            self._awaited = len(estimates)
-            return self._assign(estimates, seen)
-        if claims := inbox.fresh(self._kinds.claim):
-            self._claims.append(claims)
-            self._awaited -= len(claims)
-        if not self._claims or seen.phase == "close":
-            return Decision()
-        if self._awaited > 0 and seen.phase != "quiet":
-            return Decision(waiting=True)
-        claims, self._claims = join(self._claims).ordered(), []
-        granted = self._ledger.settle(claims.sender, claims["need"])
-        grants = self._kinds.grant.batch(SUPERVISOR, claims.sender, grant=granted)
-        return Decision([grants.not_before(CLAIMS_DUE * self.period_s) if self._awaited > 0 else grants])
-
     def save(self) -> Columns:
-        return {name: array.copy() for name, array in (self._carried | {"grants": self._ledger.grants_l_s}).items()}
+        return super().save() | {name: array.copy() for name, array in self._carried.items()}
 
     def restore(self, saved: Columns) -> None:
+        super().restore(saved)
         self._carried = {name: saved[name].copy() for name in self._carried}
-        self._ledger.grants_l_s[:] = saved["grants"]
+
+    def _lead(self, seen: Observation, inbox: Inbox) -> Decision | None:
+        if not (estimates := inbox.fresh(self._kinds.estimate)):
+            return None
+        self._awaited = len(estimates)
+        return self._assign(estimates, seen)
 
     def _assign(self, estimates: Batch, seen: Observation) -> Decision:
         loops, models, problem = estimates.sender, estimates["model"], self._problem.at(seen.field)
@@ -111,7 +96,9 @@ class CoalitionSupervisor:
             return []
         by_size = np.repeat(np.bincount(groups)[:, None] / len(groups), len(problem.reference_c), axis=1)
         parts: Matrix | None = by_size
-        if len(by_size) > 1:
+        if len(by_size) > 1 and not self._tracking:
+            parts = shares.by_heat(problem, features[:, 0] - features[:, 2], groups, limit_l_s)
+        elif len(by_size) > 1:
             parts = shares.find_parts(self._solver, problem, models, groups, limit_l_s, self._settings)
         if parts is not None:
             carried["parts"] = parts

@@ -6,19 +6,17 @@ from troughfleet.agents.interface import Decision, Observation, Setup
 from troughfleet.agents.kinds import Kinds
 from troughfleet.agents.mpc.problem import LITRES, Problem, Solver, shifted
 from troughfleet.agents.planner import even_share_l_s
-from troughfleet.agents.settings import MpcSettings
 from troughfleet.protocols.arrays import Columns
 from troughfleet.protocols.events import event
 from troughfleet.protocols.messages import Inbox
 
 
 class PumpSupervisor:
-    def __init__(self, setup: Setup, mpc: MpcSettings, solver: Solver) -> None:
-        self.period_s, self._solver = setup.period_s, solver
-        self.kinds = (Kinds(mpc.moves).estimate,)
-        self._problem = Problem.pose(setup, mpc, mpc.moves)
+    def __init__(self, setup: Setup, problem: Problem, solver: Solver, model_width: int) -> None:
+        self.period_s, self._solver, self._problem, moves = setup.period_s, solver, problem, len(problem.reference_c)
+        self.kinds = (Kinds(moves, model_width).estimate,)
         self._cap_l_s = min(even_share_l_s(setup), self._problem.terms["most_l_s"])
-        self._plan = np.full(mpc.moves, self._cap_l_s)
+        self._plan = np.full(moves, self._cap_l_s)
 
     def step(self, seen: Observation, inbox: Inbox) -> Decision:
         estimates = inbox.fresh(self.kinds[0])

@@ -49,3 +49,10 @@ def find_parts(
     flows = plans * sizes[:, None]
     floors = sizes * max(settings.floor / sizes.sum(), problem.terms["least_l_s"] / limit_l_s)
     return np.column_stack([raise_to_floors(move / move.sum(), floors) for move in flows.T])  # eqs. 17 and 18
+
+
+def by_heat(problem: Problem, gained_w: Vector, groups: Indices, limit_l_s: float) -> Matrix:
+    """Without a reference: the parts that make all outlets equally hot, so that the field loses least."""
+    heat_w = np.bincount(groups, np.maximum(gained_w, 1.0))
+    parts = raise_to_floors(heat_w / heat_w.sum(), np.bincount(groups) * problem.terms["least_l_s"] / limit_l_s)
+    return np.repeat(parts[:, None], len(problem.reference_c), axis=1)

@@ -41,7 +41,7 @@ class CompiledSolver:
         search[prices.PRICE : prices.PRICE + moves] = group.price
         while quote[0, ORDER] != DONE:
             bidders.answer(offers, rows, quote, models, problem)
-            _lead(quote[0], bidders.plans, offers, count, share, search, problem.terms, bidders.work)
+            lead(quote[0], bidders.plans, offers, count, share, search, problem.terms, bidders.work)
         return bidders.plans, quote[0, QUOTED:]
 
     def common(self, problem: Problem, models: Matrix, plan: Vector, cap_l_s: float) -> Vector:
@@ -80,7 +80,7 @@ def _common(
 
 
 @kernel(Terms=TERMS)
-def _lead(
+def lead(
     quote: Vector,
     plans: Matrix,
     offers: Matrix,

@@ -1,4 +1,4 @@
-"""Clear sky at a site, by Ineichen's model in pvlib."""
+"""Clear sky at a site, by Ineichen's model in pvlib, or the user's own curve of DNI."""
 
 import numpy as np
 from pvlib.location import Location
@@ -8,6 +8,7 @@ from troughfleet.plantsim.settings import Site
 from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.plantsim.weather.sun import MINUTES_S, minutes_of
 from troughfleet.protocols.errors import InputError
+from troughfleet.protocols.sections import knots_of
 
 DAY = "2023-06-21"
 SWING_K, WARMEST_S = 5.0, 15 * 3600.0  # of the air temperature about its mean
@@ -23,6 +24,10 @@ def with_site(weather: WeatherSettings, site: Site) -> WeatherSettings:
 
 
 def clear_sky(weather: WeatherSettings) -> Series:
+    if weather.dni_w_m2 is not None:
+        knots_s, values = knots_of(weather.dni_w_m2)
+        day_s = np.union1d(knots_s, [0.0, 86_400.0])
+        return Series(day_s, np.interp(day_s, knots_s, values), np.full(len(day_s), weather.t_ambient_c))
     day_s, times = MINUTES_S, minutes_of(weather)
     site = Location(weather.latitude, weather.longitude, altitude=0)
     dni = (

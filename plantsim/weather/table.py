@@ -97,6 +97,7 @@ def _spelt_numbers(text: Any) -> Any:
         text = pc.replace_substring(pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-"), "’", "'")
     distinct = text.dictionary_encode()
     text = pc.replace_substring_regex(distinct.dictionary, r"^'|(\d)[ '](\d{3})", r"\1\2")
+    text = pc.replace_substring_regex(text, r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$", r"-\1\2")
     whole_thousands = _any(text, r"^\d{3}$") and not _any(text, DECIMAL_COMMA)
     if _any(text, r"\.\d{3},"):
         text = pc.replace_substring(text, ".", "")

@@ -14,6 +14,7 @@ from troughfleet.plantsim.weather.reading import Column, Reading
 from troughfleet.plantsim.weather.stamps import OFFSET, offset_h
 from troughfleet.plantsim.weather.table import Table
 from troughfleet.plantsim.weather.times import Hints, read_times
+from troughfleet.protocols.arrays import Vector
 from troughfleet.protocols.errors import InputError
 
 AGREE = 0.03  # two instruments whose values differ by less than this share measure the same
@@ -55,10 +56,24 @@ def _choose(table: Table, names: Names, given: str | None, setting: str, notes: 
             raise InputError(f"{table.path} has the columns {table.quoted(places)}. Choose one with {setting}.")
     if len(places) > 1:
         notes.append(f"has the columns {table.quoted(places)}. The first is taken ({setting}).")
-    name = table.names[places[0]]
+    name, first = table.names[places[0]], _with_thousands(table, places[0], first) if names is DNI else first
     described = re.search(rf"(?m)^#\W*{re.escape(name)} - .*\[(.*)\]", _title(table))
     listed = _listed(table, f"{re.escape(plain(name))} units") or ""
     return Column(name, first, " ".join([name, table.units[places[0]], listed, described[1] if described else ""]))
+
+
+def _with_thousands(table: Table, column: int, values: Vector) -> Vector:
+    """Among whole numbers such as 989, 1.020 has a point between its thousands."""
+    rows = np.flatnonzero((values >= 1) & (values < 1.5))
+    if not len(rows) or not re.fullmatch(r"1\.\d{3}", table.cell(rows[0], column)) or not (values > 100).any():
+        return values
+    if not all(
+        table.cell(row, column).isdigit() for row in np.flatnonzero((values > 2) & (values < 1000))[:50].tolist()
+    ):
+        return values
+    values = values.copy()
+    values[rows] *= [1000 if "." in table.cell(row, column) else 1 for row in rows.tolist()]
+    return values.round(6)
 
 
 def _title(table: Table) -> str:

@@ -259,6 +259,14 @@ def test_a_file_is_refused_when_it_is_too_large_once_unpacked(tmp_path, monkeypa
         read(tmp_path / "f")
 
 
+@pytest.mark.parametrize("thousand", ["1.020", "1,020", "1 020", "1'020"])
+def test_a_mark_between_thousands_is_not_a_decimal_one(tmp_path, thousand):
+    times, dni = sky()
+    cells = [thousand if t.hour == 12 else int(w) for t, w in zip(times, dni, strict=True)]
+    (tmp_path / "f").write_text(lines("time;dni", lambda t, w: f"{t};{w}", times, cells))
+    assert read(tmp_path / "f")[0].dni_w_m2[11:13].tolist() == [dni[11], 1020]
+
+
 def test_pvgis_json_is_read(tmp_path):
     times, dni = sky()
     rows = [{"time(UTC)": f"{t + 8 * HOUR:%Y%m%d:%H%M}", "Gb(n)": w} for t, w in zip(times, dni, strict=True)]

@@ -1,0 +1,71 @@
+"""Agents whose flow the supervisor grants. How they come to their plans is left to a subclass.
+
+A loop never takes more than its cap. The cap falls before the loop tells the supervisor so, and rises only on the
+supervisor's word. A loop that gets no result plans alone under its cap.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from troughfleet.agents.interface import Decision, Observation
+from troughfleet.agents.kinds import Kinds
+from troughfleet.agents.mpc.problem import shifted
+from troughfleet.agents.planner import TOLERANCE_L_S, Planner, even_share_l_s
+from troughfleet.protocols.arrays import Columns, Indices
+from troughfleet.protocols.messages import SUPERVISOR, Batch, Inbox, Kind
+
+
+class GrantedAgents(ABC):
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.period_s = planner, planner.setup.period_s
+        count, moves = planner.plans.shape
+        self._kinds = Kinds(moves)
+        self.kinds: tuple[Kind, ...] = (self._kinds.result, self._kinds.grant)
+        self._caps_l_s, self._prices = np.full(count, even_share_l_s(planner.setup)), np.zeros((count, moves))
+        self._coalition, self._granted = np.zeros(count, np.int64), np.zeros(count, bool)
+
+    @abstractmethod
+    def _report(self, rows: Indices) -> Batch:
+        """The step's first message from the loops that are in service."""
+
+    @abstractmethod
+    def _negotiate(self, seen: Observation, inbox: Inbox) -> Decision:
+        """A round on the way to a `result`."""
+
+    def step(self, seen: Observation, inbox: Inbox) -> Decision:
+        planner, caps_l_s = self.planner, self._caps_l_s
+        if seen.phase == "start":
+            planner.observe(seen)
+        if seen.stage != "day":
+            return Decision()
+        if seen.phase == "start":
+            self._prices, self._granted[:], caps_l_s[~planner.serving] = shifted(self._prices), False, planner.least_l_s
+            standby = self._kinds.standby.batch(planner.loops[~planner.serving], SUPERVISOR)
+            return Decision([self._report(np.flatnonzero(planner.serving)), standby])
+        if seen.phase == "close":
+            served = self._granted | (planner.plans[:, 0] <= caps_l_s + TOLERANCE_L_S)
+            return planner.decide(caps_l_s, planner.planned & served, self._coalition.copy())
+        decision = self._negotiate(seen, inbox)
+        if results := inbox.fresh(self._kinds.result):
+            decision.messages = [*decision.messages, self._claim(results)]
+        if grants := inbox.fresh(self._kinds.grant):
+            rows = planner.rows(grants.receiver)
+            caps_l_s[rows], self._granted[rows] = grants["grant"], True
+        return decision
+
+    def save(self) -> Columns:
+        return self.planner.save() | {"caps": self._caps_l_s.copy(), "prices": self._prices.copy()}
+
+    def restore(self, saved: Columns) -> None:
+        self.planner.restore(saved)
+        self._caps_l_s[:], self._prices[:] = saved["caps"], saved["prices"]
+
+    def _claim(self, results: Batch) -> Batch:
+        planner = self.planner
+        results = results.take(planner.adopt(planner.rows(results.receiver), results["plan"]))
+        rows = planner.rows(results.receiver)
+        self._prices[rows] = results["price"]
+        need_l_s = np.maximum(planner.plans[rows, 0], planner.least_l_s)
+        self._caps_l_s[rows] = np.minimum(self._caps_l_s[rows], need_l_s)
+        return self._kinds.claim.batch(results.receiver, SUPERVISOR, need=need_l_s)
