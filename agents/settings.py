@@ -75,7 +75,7 @@ class PowerSettings(Section):
         """No more than a segment's fluid may leave it in a step, and its metal and fluid must not swing apart."""
         tube = describe(loop, self.segments)
         film = tube["most_film"] * loop.flow_max_m3_s ** tube["film_power"]
-        swing_s = 1.8 / (film * (1 / loop.metal_j_m_k + 1 / tube["least_store"]))
+        swing_s = 1.9 / (film * (1 / loop.metal_j_m_k + 1 / tube["least_store"]))
         return float(np.minimum(tube["segment_m"] * loop.section_m2 / loop.flow_max_m3_s, swing_s))
 
     def grid(self, loop: LoopSettings, period_s: float) -> tuple[int, int]:

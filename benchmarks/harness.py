@@ -18,10 +18,10 @@ COMMAND = [sys.executable, "-m", "troughfleet.launch"]
 
 
 @contextlib.contextmanager
-def inline(settings: dict[str, Any]) -> Iterator[Run]:
-    """`clustering` with these changes, in this process."""
+def inline(settings: dict[str, Any], scenario: str = "clustering") -> Iterator[Run]:
+    """A scenario with these changes, in this process."""
     with tempfile.TemporaryDirectory() as folder:
-        yield run(out=folder, settings={"fleet.runtime": "inline"} | settings)
+        yield run(scenario, out=folder, settings={"fleet.runtime": "inline"} | settings)
 
 
 def cost(settings: dict[str, Any]) -> float:

@@ -117,13 +117,29 @@ def compare(
     from troughfleet.launch import comparing, tables
 
     names = [name.strip() for name in controllers.split(",") if name.strip()]
-    path, summaries = comparing.compare(chosen, names, out, overwrite, _warn)
-    completed = {case: summary for case, summary in summaries.items() if summary["status"] == "completed"}
-    if completed:
+    path, runs = comparing.compare(chosen, names, out, overwrite, _warn)
+    if completed := {case: one.summary for case, one in runs.items() if one.status == "completed"}:
         tables.print_scores(completed)
-    print(f"Results: {path / 'results.csv'}")
-    if len(completed) < len(names):
-        raise RunError(f"{len(names) - len(completed)} of {len(names)} cases failed.")
+    _close_cases(path, [one.status for one in runs.values()])
+
+
+@_command
+def reproduce(
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help="clustering, valves, defocus, mojave or acurex.")],
+    case: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this case. May be repeated.")] = None,
+    settings: given.Settings = None,
+    out: given.Out = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Run a paper's cases, and set its figures beside ours in comparison.csv and a report."""
+    from troughfleet.launch import papers, reproducing, tables
+    from troughfleet.launch.scenario import parse_setting
+
+    changes = dict(map(parse_setting, settings or []))
+    path, runs, rows = reproducing.reproduce(paper, case or [], changes, out, overwrite, _warn)
+    tables.print_rows(papers.Row._fields, (row.cells() for row in rows))
+    print(f"Comparison: {path / 'comparison.csv'}")
+    _close_cases(path, [one.status for one in runs.values()])
 
 
 @_command
@@ -270,6 +286,12 @@ def host(
     from troughfleet.launch.runtimes.by_hand import join
 
     join(loops, plant, key_folder, listen, wait_s)
+
+
+def _close_cases(path: Path, statuses: list[str]) -> None:
+    print(f"Results: {path / 'results.csv'}\nReport: {path / 'report.html'}")
+    if failed := len(statuses) - statuses.count("completed"):
+        raise RunError(f"{failed} of {len(statuses)} cases failed.")
 
 
 def _close(finished: "Run") -> None:

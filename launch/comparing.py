@@ -1,11 +1,12 @@
-"""Several controllers on one scenario."""
+"""Several cases in one folder: a run folder for each, results.csv, and a report that overlays them."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from troughfleet.launch import folder
 from troughfleet.launch.brief import Warn
-from troughfleet.launch.results import load_run
+from troughfleet.launch.report.cases import write_cases
+from troughfleet.launch.results import Run, load_run
 from troughfleet.launch.running import Launch
 from troughfleet.launch.scenario import Scenario
 from troughfleet.launch.settings import own_class
@@ -15,21 +16,31 @@ from troughfleet.protocols.errors import InputError, RunError
 
 def compare(
     scenario: Scenario, controllers: list[str], out: Path | None, overwrite: bool, warn: Warn
-) -> tuple[Path, dict[str, dict[str, Any]]]:
-    """The folder, and each case's summary. A case that fails does not end the others."""
+) -> tuple[Path, dict[str, Run]]:
     if not controllers:
         raise InputError("--controllers names none. Give them as centralized,decentralized.")
-    launches, warned = {}, set[str]()
+    cases = {}
     for controller in controllers:
         own = own_class(controller)
         case = folder.safe_name(f"{Path(own[0]).stem}-{own[1]}" if own else controller)
-        if case in launches:
+        if case in cases:
             raise InputError(f"--controllers has two cases named {case}. Name each once.")
-        launches[case] = Launch(scenario.replace({"control.controller": controller}), warned.add)
+        cases[case] = scenario.replace({"control.controller": controller})
+    path, runs = run_cases(cases, out, f"{scenario.name}-compare", overwrite, warn)
+    write_cases(path, scenario.name, runs)
+    return path, runs
+
+
+def run_cases(
+    cases: Mapping[str, Scenario], out: Path | None, name: str, overwrite: bool, warn: Warn, also: tuple[str, ...] = ()
+) -> tuple[Path, dict[str, Run]]:
+    """The folder, and each case's run. A case that fails does not end the others. `also` are the caller's files."""
+    warned = set[str]()
+    launches = {case: Launch(scenario, warned.add) for case, scenario in cases.items()}
     for text in sorted(warned):
         warn(text)
-    path, summaries = out or folder.fresh_path(f"{scenario.name}-compare"), {}
-    folder.claim(path, overwrite, ("results.csv", *launches))
+    path, runs = out or folder.fresh_path(name), {}
+    folder.claim(path, overwrite, ("results.csv", "report.html", *also, *launches))
     for case, launch in launches.items():
         try:
             launch.run(path / case)
@@ -37,6 +48,6 @@ def compare(
             warn(f"{case} failed: {error}")
         finally:
             if (path / case / "summary.json").exists():
-                summaries[case] = load_run(path / case).summary
-                write_results(path / "results.csv", summaries)
-    return path, summaries
+                runs[case] = load_run(path / case)
+                write_results(path / "results.csv", {case: run.summary for case, run in runs.items()})
+    return path, runs

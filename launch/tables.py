@@ -1,6 +1,8 @@
 """Scores as people read them: in the terminal, in the report, and in results.csv."""
 
 import csv
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -38,26 +40,43 @@ def print_scores(summaries: dict[str, dict[str, Any]]) -> None:
     costs = [summary["scores"]["j_local"] for summary in summaries.values()]
     if len(costs) > 1 and min(costs) > 0:
         table.add_row("J_l over the best", *(f"{cost / min(costs) - 1:+.2%}" for cost in costs))
+    _print(table)
+
+
+def print_rows(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    table = Table(*header, box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    _print(table)
+
+
+def _print(table: Table) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = console.width if console.is_terminal else 200
     console.print(table)
 
 
 def write_results(path: Path, summaries: dict[str, dict[str, Any]]) -> None:
-    rows = [
-        {"case": case, "controller": _as_text(summary["controller"])}
-        | {name: summary[name] for name in ("status", "loops", "steps")}
+    rows = [{"case": case} | result_row(summary) for case, summary in summaries.items()]
+    write_csv(path, (name for row in rows for name in row), rows)
+
+
+def result_row(summary: dict[str, Any]) -> dict[str, Any]:
+    return (
+        {name: summary[name] for name in ("controller", "status", "loops", "steps")}
         | summary["scores"]
         | {f"messages_{name}": value for name, value in summary["messages"].items()}
         | {"wall_s": summary["timing"]["wall_s"]}
-        for case, summary in summaries.items()
-    ]
+    )
+
+
+def write_csv(path: Path, columns: Iterable[str], rows: Iterable[dict[str, Any]]) -> None:
+    names = list(dict.fromkeys(columns))
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
+        cells = ([row.get(name) for name in names] for row in rows)
+        csv.writer(file).writerows(map(_as_text, row) for row in chain([names], cells))
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cell: Any) -> Any:
     """A spreadsheet would take some text for a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else cell

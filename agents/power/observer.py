@@ -58,6 +58,9 @@ class Observer:
             self.temperatures_c += error_k[:, sensor, None, None] * np.interp(heated, [0, *heated[ends]], [0, *unit])
         if self._learns:
             change = GAIN * error_k.clip(-MOST_ERROR_K, MOST_ERROR_K) * warmed_k / (warmed_k**2 + DIM_K**2)
+            # To learn faster than the fluid passes from one sensor to the next would set the loop swinging.
+            between_m3 = self._loop.section_m2 * self._loop.length_m / len(ends)
+            change *= np.clip(seen.measured["flow_m3_s"] * problem.terms["period_s"] / between_m3 / 2, 0, 1)[:, None]
             change = change[:, nearest(self._loop.collectors, len(ends))] * self._loop.efficiency
             self.efficiency = np.clip(self.efficiency + change, 0.0, 1.0)
 

@@ -15,6 +15,16 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
 )  # fmt: skip
 
 
+def colour(index: int) -> str:
+    """Yellow is too faint for a line."""
+    return (*COLOURS[:6], BLACK)[index % 7]
+
+
+def dash(index: int) -> str:
+    """Tells apart the lines that have the same colour."""
+    return ("solid", "dot", "dash", "dashdot")[index // 7 % 4]
+
+
 def clock(day_s: Vector) -> list[str]:
     return [
         (datetime.datetime(2000, 1, 1) + datetime.timedelta(seconds=second)).isoformat() for second in day_s.tolist()
@@ -30,6 +40,11 @@ def short(values: Array) -> list[Any]:
 def line(x: list[Any], y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> Trace:
     style = {"color": colour, "dash": dash, "width": 1.5}
     return {"x": x, "y": short(np.broadcast_to(y, len(x))), "name": name, "mode": "lines", "line": style} | more
+
+
+def dots(x: Any, y: Any, name: str, colour: str, **more: Any) -> Trace:
+    points = {"x": short(np.asarray(x, float)), "y": short(np.asarray(y, float))}
+    return points | {"name": name, "mode": "markers", "marker": {"color": colour}} | more
 
 
 def band(x: list[str], quantiles: Matrix) -> list[Trace]:

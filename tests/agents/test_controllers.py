@@ -4,8 +4,8 @@ from support import ROOT, WEATHER, assert_within_limits, column, inline, needs_w
 
 from troughfleet.agents.mpc.solver import CompiledSolver
 from troughfleet.launch import RunError
-from troughfleet.launch.settings import CONTROLLERS
 
+CONTROLLERS = ("coalitional", "centralized", "decentralized", "no-valves", "neighbours")
 DAY = {"field.loops": 10}
 
 
