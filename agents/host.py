@@ -18,7 +18,7 @@ from troughfleet.protocols.wire import Frame
 Mail = dict[str, list[Batch]]  # by the name of the member that it is for
 
 
-@dataclass
+@dataclass(eq=False)
 class _Layer:
     controller: Controller
     ticks: int  # in its period
@@ -30,7 +30,7 @@ class Host:
         self.member, self._network, self._tick_s = member, network, tick_s
         self._layers = [_Layer(controller, round(controller.period_s / tick_s)) for controller in controllers]
         self.kinds = {kind.name: kind for controller in controllers for kind in controller.kinds}
-        self._initial = self._save()
+        self._initial = self._save(self._layers)
         self._due: list[_Layer] = []
         self._state: Frame = {}
         self._outcome = Decision()
@@ -53,7 +53,7 @@ class Host:
 
     def _begin(self, state: Frame) -> Inbox:
         if "resume" in state:
-            saved = state["resume"] or self._initial
+            saved = self._initial | state["resume"]
             for index, layer in enumerate(self._layers):
                 layer.controller.restore(saved[str(index)])
                 layer.samples.clear()
@@ -121,13 +121,13 @@ class Host:
             "peaks": self._outcome.peaks | peaks,
             "totals": totals,
             "events": self._events,
-            "saved": self._save(),
+            "saved": self._save(self._due),
             "dropped": {},
             "links": self._network.take_link_loads() if frame["flush"] else NO_LOADS,
         }
 
-    def _save(self) -> dict[str, Columns]:
-        return {str(index): layer.controller.save() for index, layer in enumerate(self._layers)}
+    def _save(self, layers: list[_Layer]) -> dict[str, Columns]:
+        return {str(self._layers.index(layer)): layer.controller.save() for layer in layers}
 
 
 def _joined(parts: list[Columns]) -> Columns:

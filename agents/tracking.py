@@ -15,10 +15,13 @@ from troughfleet.protocols.arrays import Columns, Mask, Vector
 
 
 class TrackingPlanner(Planner):
-    def __init__(self, setup: Setup, settings: MpcSettings, identifier: Identifier, solver: Solver) -> None:
+    def __init__(
+        self, setup: Setup, settings: MpcSettings, identifier: Identifier, solver: Solver, defocuses: bool = False
+    ) -> None:
+        """If the loop `defocuses` by itself, it plans for its full sun. So it asks for flow before it sheds heat."""
         super().__init__(setup, Problem.pose(setup, settings, settings.moves), solver, mpc.MODEL_WIDTH)
         self.identifier, self.screen, self._least_rise_k = identifier, Screen(setup), settings.least_rise_k
-        self.lumped = self.models
+        self.lumped, self._defocuses = self.models, defocuses
 
     @property
     def trusted(self) -> Mask:
@@ -43,7 +46,8 @@ class TrackingPlanner(Planner):
         self.identifier.update(seen, self.screen.learnable)
         if seen.stage == "day":
             measured, state = seen.measured, self.identifier.state
-            sun_w = self.setup.nameplate.aperture_m2 * seen.field["optics"] * self.screen.dni_w_m2 * measured["focus"]
+            sun_w = self.setup.nameplate.aperture_m2 * seen.field["optics"] * self.screen.dni_w_m2
+            sun_w *= 1.0 if self._defocuses else measured["focus"]
             self.models[:, mpc.T_OUT], self.models[:, mpc.ABSORBED] = self.screen.t_out_c, state[:, ETA] * sun_w
             if self._least_rise_k is not None:
                 self.models[:, mpc.T_OUT] = np.maximum(self.screen.t_out_c, seen.field["t_in_c"] + self._least_rise_k)

@@ -7,13 +7,15 @@ import numpy as np
 from troughfleet.agents.host import Host
 from troughfleet.agents.interface import Setup
 from troughfleet.launch.brief import Brief
-from troughfleet.launch.controllers import flow_agents, flow_supervisor
+from troughfleet.launch.controllers import agent_layers, supervisor_layers
+from troughfleet.launch.settings import PUMP_ALONE
 from troughfleet.plantsim.forecast import Forecast
 from troughfleet.plantsim.layout import sky_points_m
+from troughfleet.plantsim.limits import Limits
 from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.scores import Scores
 from troughfleet.plantsim.sky import Sky
-from troughfleet.plantsim.timeline import Timeline
+from troughfleet.plantsim.timeline import Timeline, common_tick_s
 from troughfleet.plantsim.world import World
 from troughfleet.protocols.network import Network
 from troughfleet.protocols.roster import Member
@@ -22,12 +24,16 @@ from troughfleet.protocols.sections import knots_of, seconds_of_day
 
 def make_timeline(brief: Brief) -> Timeline:
     scenario, control = brief.scenario, brief.scenario.control
-    from_s, references_c = knots_of(control.reference_c)
-    cools = control.identify == "all" and control.objective == "track" and not brief.source
+    field, periods_s = scenario.field, [control.period_s]
+    start_c = min(field.power_block.t_design_c, float(control.collectors.fixed_c(field)[-1]))
+    from_s, references_c = knots_of(start_c if isinstance(control.reference_c, str) else control.reference_c)
+    identifies = control.objective == "track" and not brief.source and control.controller not in PUMP_ALONE
+    cools = control.identify == "all" and (identifies or control.reports_yields)
+    periods_s += [control.collectors.last_period_s] * (control.defocus != "none")
     return Timeline(
         start_s=seconds_of_day(scenario.time.start),
         sample_s=scenario.field.step_s,
-        tick_s=control.period_s,
+        tick_s=common_tick_s(periods_s, field.step_s) if len(periods_s) > 1 else control.period_s,
         period_s=control.period_s,
         steps=brief.steps,
         cooldown_steps=math.ceil(control.identification.cooldown_s / control.period_s) if cools else 0,
@@ -49,10 +55,20 @@ def make_world(brief: Brief) -> World:
         along.add("segments")
     elif for_power and scenario.field.sensors.temperatures != "outlet":
         along.add("collectors")
+    if control.defocus != "none":
+        along |= {"collectors", "drives"}
+    if control.controller == "dual-mode" and control.dual_mode.preview_steps:
+        steps = control.dual_mode.preview_steps + 1
     forecast = Forecast(told, steps, sky, scenario.seed) if steps else None
     world = World(scenario.field, sky, make_timeline(brief), scores, scenario.seed, forecast, along)
     world.in_paper_terms = for_power
+    world.limits = make_limits(brief)
     return world
+
+
+def make_limits(brief: Brief) -> Limits | None:
+    control = brief.scenario.control
+    return Limits(control.limits, brief.scenario.field, control.period_s) if control.controller in PUMP_ALONE else None
 
 
 def make_host(brief: Brief, member: Member) -> Host:
@@ -67,6 +83,6 @@ def make_host(brief: Brief, member: Member) -> Host:
         scenario.seed,
         field.as_designed(),
     )
-    controller = flow_agents(brief, setup) if member.role == "host" else flow_supervisor(scenario.control, setup)
+    layers = agent_layers(brief, setup) if member.role == "host" else supervisor_layers(brief, setup)
     network = Network(member.loops, brief.graph, scenario.network, scenario.seed, timeline.start_s)
-    return Host(member, [controller], network, timeline.tick_s)
+    return Host(member, layers, network, timeline.tick_s)

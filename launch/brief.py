@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from troughfleet.launch import consistency, plant_files
+from troughfleet.launch.linear_models import models_for
 from troughfleet.launch.scenario import Scenario
-from troughfleet.launch.settings import SUPERVISED, own_class
+from troughfleet.launch.settings import own_class
 from troughfleet.plantsim.layout import loops_in_bank, positions_m
 from troughfleet.plantsim.series import Series
 from troughfleet.plantsim.sky_settings import WeatherSettings
+from troughfleet.protocols.arrays import Columns
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.graph import Graph
 from troughfleet.protocols.roster import Member, place
@@ -33,6 +35,7 @@ class Brief:
     graph: Graph
     source: str  # of the user's own controller
     series: Series | None  # only the plant gets it
+    models: Columns  # linear ones, from experiments
 
     @property
     def steps(self) -> int:
@@ -41,7 +44,7 @@ class Brief:
 
     @property
     def supervised(self) -> bool:
-        return self.scenario.control.controller in SUPERVISED
+        return self.scenario.control.supervised
 
     @property
     def timeout_s(self) -> float:
@@ -65,6 +68,7 @@ class Brief:
             "timeout_s": self.timeout_s,
             "edges": self.graph.edges,
             "source": self.source,
+            "models": self.models,
             "series": vars(self.series) if weather else None,
         }
 
@@ -76,6 +80,7 @@ class Brief:
             Graph(fields["loops"], fields["edges"]),
             fields["source"],
             series,
+            fields["models"],
         )
 
 
@@ -93,7 +98,7 @@ def prepare(scenario: Scenario, warn: Warn) -> Brief:
     if scenario.control.solver == "casadi":
         scenario = scenario.replace({"control.coordination": "leader"})
     series, weather = _sky(scenario, warn)
-    return Brief(scenario.replace({"weather": weather.model_dump()}), graph, source, series)
+    return Brief(scenario.replace({"weather": weather.model_dump()}), graph, source, series, models_for(scenario))
 
 
 def _sky(scenario: Scenario, warn: Warn) -> tuple[Series, WeatherSettings]:
@@ -140,7 +145,7 @@ def _graph(scenario: Scenario, warn: Warn) -> Graph:
         mend = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(TOPOLOGIES)}."
         raise InputError(f"network.topology is {Path(name).name!r}, which is neither a topology nor a file. {mend}")
     parts = topology.name_parts(graph)
-    if scenario.control.controller not in SUPERVISED and "the supervisor" in parts:
+    if not scenario.control.supervised and "the supervisor" in parts:
         parts.remove("the supervisor")
     if len(parts) > 1:
         more = f"; and {len(parts) - NAMED_PARTS} more" if len(parts) > NAMED_PARTS else ""

@@ -68,7 +68,7 @@ def _physics(scenario: Scenario) -> Iterator[str]:
             f"Raise field.flow_per_loop_m3_s to at least {loop.flow_min_m3_s:g}."
         )
     references = control.reference_c.values() if isinstance(control.reference_c, dict) else [control.reference_c]
-    if outside := [t_c for t_c in references if not loop.t_min_c <= t_c <= loop.t_max_c]:
+    if outside := [t_c for t_c in references if not isinstance(t_c, str) and not loop.t_min_c <= t_c <= loop.t_max_c]:
         yield (
             f"control.reference_c ({outside[0]:g}) is outside field.loop.t_min_c and t_max_c "
             f"({loop.t_min_c:g} to {loop.t_max_c:g}). Change one of them."

@@ -3,6 +3,7 @@
 from troughfleet.agents.alone import DecentralizedAgents, ValvelessAgents
 from troughfleet.agents.coalition import CoalitionAgents
 from troughfleet.agents.coordination import METHODS
+from troughfleet.agents.defocus.agents import DefocusAgents
 from troughfleet.agents.identification import Identifier
 from troughfleet.agents.interface import Controller, Setup
 from troughfleet.agents.mpc.problem import MODEL_WIDTH, Problem, Solver
@@ -15,23 +16,63 @@ from troughfleet.agents.power.model import model_width
 from troughfleet.agents.power.planner import PowerPlanner
 from troughfleet.agents.power.problem import PowerProblem
 from troughfleet.agents.power.solver import PowerSolver
+from troughfleet.agents.reporter import Reporter
 from troughfleet.agents.tracking import TrackingPlanner
 from troughfleet.launch.brief import Brief
-from troughfleet.launch.settings import ControlSettings, own_class
+from troughfleet.launch.settings import PUMP_ALONE, SUPERVISED, ControlSettings, own_class
+from troughfleet.protocols.arrays import Columns
 from troughfleet.supervisor.coalitions import CoalitionSupervisor
 from troughfleet.supervisor.logic import LogicSupervisor
 from troughfleet.supervisor.pump import PumpSupervisor
+from troughfleet.supervisor.pumps.governor import Governor, Law
+from troughfleet.supervisor.pumps.mojave import MojaveLaw
+from troughfleet.supervisor.pumps.pi import PiLaw
+from troughfleet.supervisor.reference import DisturbanceReference, PowerReference
 
 
-def flow_agents(brief: Brief, setup: Setup) -> Controller:
+def agent_layers(brief: Brief, setup: Setup) -> list[Controller]:
+    control, layers = brief.scenario.control, list[Controller]()
+    tracker = _tracking_planner(control, setup)
+    if control.controller not in PUMP_ALONE:
+        layers.append(_flow_agents(brief, setup, tracker))
+    if control.reports_yields:
+        layers.append(Reporter(tracker, own=control.controller in PUMP_ALONE or bool(brief.source)))
+    if control.defocus != "none":
+        layers.append(DefocusAgents(setup, control.defocus, control.collectors, brief.models))
+    return layers
+
+
+def supervisor_layers(brief: Brief, setup: Setup) -> list[Controller]:
+    control, layers = brief.scenario.control, list[Controller]()
+    if control.controller in PUMP_ALONE:
+        layers.append(Governor(setup, control.pump, _pump_law(control, setup, brief.models), brief.models))
+    elif control.controller in SUPERVISED:
+        layers.append(_flow_supervisor(control, setup))
+    if control.reports_yields:
+        held_c = None if control.defocus == "none" else float(control.collectors.fixed_c(setup.design)[-1])
+        layers.append(PowerReference(setup, held_c))
+    elif control.reference_c == "auto":
+        layers.append(DisturbanceReference(setup, brief.models))
+    return layers
+
+
+def _pump_law(control: ControlSettings, setup: Setup, models: Columns) -> Law:
+    if control.controller == "mojave":
+        return MojaveLaw(setup, control.pump, models)
+    if control.controller == "pi":
+        return PiLaw(setup, control.pump)
+    from troughfleet.supervisor.pumps.dual_mode import DualModeLaw
+
+    return DualModeLaw(setup, control.dual_mode, models)
+
+
+def _flow_agents(brief: Brief, setup: Setup, tracker: TrackingPlanner) -> Controller:
     control, neighbours = brief.scenario.control, map(brief.graph.neighbours, setup.addresses.tolist())
     if own := own_class(control.controller):
         return PlainAgents(load_class(brief.source, *own), setup, neighbours)
     if control.controller == "logic":
         return LogicAgents(_power_planner(control, setup), control.power.increments)
-    planner: Planner = (
-        _tracking_planner(control, setup) if control.objective == "track" else _power_planner(control, setup)
-    )
+    planner: Planner = tracker if control.objective == "track" else _power_planner(control, setup)
     if control.controller == "neighbours":
         return TradingAgents(planner, list(neighbours), control.trade_rounds)
     if control.controller == "decentralized":
@@ -41,7 +82,7 @@ def flow_agents(brief: Brief, setup: Setup) -> Controller:
     return CoalitionAgents(planner, METHODS[control.coordination])
 
 
-def flow_supervisor(control: ControlSettings, setup: Setup) -> Controller:
+def _flow_supervisor(control: ControlSettings, setup: Setup) -> Controller:
     power, mpc, tracking = control.power, control.mpc, control.objective == "track"
     if control.controller == "logic":
         return LogicSupervisor(setup, power.moves, power.increments)
@@ -70,7 +111,7 @@ def power_problem(control: ControlSettings, setup: Setup) -> PowerProblem:
 
 def _tracking_planner(control: ControlSettings, setup: Setup) -> TrackingPlanner:
     identifier = Identifier(setup, control.identification, control.identify)
-    return TrackingPlanner(setup, control.mpc, identifier, make_solver(control))
+    return TrackingPlanner(setup, control.mpc, identifier, make_solver(control), control.defocus != "none")
 
 
 def _power_planner(control: ControlSettings, setup: Setup) -> PowerPlanner:

@@ -13,7 +13,9 @@ Loops = Annotated[int | None, Option(metavar="N", help="Loops in the field.")]
 Controller = Annotated[
     str | None,
     Option(
-        metavar="NAME", help="coalitional, centralized, decentralized, no-valves, neighbours, logic or FILE.py:Class."
+        metavar="NAME",
+        help="coalitional, centralized, decentralized, no-valves, neighbours, logic, mojave, dual-mode, pi, "
+        "or FILE.py:Class.",
     ),
 ]
 Weather = Annotated[

@@ -10,13 +10,14 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from troughfleet.launch import mistakes
+from troughfleet.plantsim.limits import LimitSettings
 from troughfleet.protocols.errors import InputError
 from troughfleet.protocols.text import read_text
 
 FORMAT = 1  # of scenarios and of plant files
 MOST_BYTES = 5_000_000
 TABLES = ("field", "control")
-WHOLE = ("reference_c", "dni_w_m2", "fluid")  # tables that are replaced, and not merged
+WHOLE = ("reference_c", "dni_w_m2", "fluid", *LimitSettings.model_fields)  # tables that are replaced, and not merged
 # Settings of the field that say what is done with a plant, and so outlast a change of it.
 OF_THE_STUDY = ("faults", "outages", "sensors", "soiling", "tracking_error_deg", "start_c")
 _STRING_OR_TIME = re.compile(

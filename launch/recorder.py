@@ -52,6 +52,7 @@ class Recorder:
             "steps": 0,
             "steps_planned": brief.steps,
             "scores": dict.fromkeys(SCORES, 0.0),
+            "collectors": [],
             "messages": {"sent": 0, "lost": 0, "expired": 0, "bytes": 0},
             "network": {"topology": scenario.network.topology} | topology.measure(brief.graph),
             "timing": {"wall_s": 0.0, "startup_s": 0.0, "steps_s": 0.0, "missed": 0},
@@ -119,6 +120,9 @@ class Recorder:
             loops[name] = np.concatenate([record["loops"].get(name, np.zeros(count)) for record in records])
         for name in ("t_out_c", "dni_w_m2"):
             loops[name][loops[name] == NO_READING] = np.nan
+        field = {
+            name: np.where(one == NO_READING, np.nan, one) if "limit" in name else one for name, one in field.items()
+        }
         self._write("loops", _table(loops))
         self._write("field", _table(field))
         if events := [event for record in records for event in record["events"]]:
@@ -128,6 +132,7 @@ class Recorder:
             if len(record["links"]):
                 self._write_links(record["field"]["time_s"], record["links"])
         summary["steps"], summary["scores"] = summary["steps"] + len(records), records[-1]["scores"]
+        summary["collectors"] = records[-1]["collectors"]
         summary["events"] = dict(Counter(summary["events"]) + Counter(event["kind"] for event in events))
         for name in summary["messages"]:
             summary["messages"][name] += int(field["messages" if name == "sent" else name].sum())

@@ -5,13 +5,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from troughfleet.agents.defocus.settings import DefocusSettings
 from troughfleet.agents.settings import IdentificationSettings, MpcSettings, PowerSettings
+from troughfleet.plantsim.limits import LimitSettings
 from troughfleet.protocols.sections import Section, schedule_of
 from troughfleet.protocols.settings import Waits
+from troughfleet.supervisor.pumps.settings import DualModeSettings, PumpSettings
 from troughfleet.supervisor.settings import SupervisorSettings
 
-CONTROLLERS = ("coalitional", "centralized", "decentralized", "no-valves", "neighbours", "logic")
-SUPERVISED = ("coalitional", "centralized", "no-valves", "logic")
+PUMP_ALONE = ("mojave", "dual-mode", "pi")
+CONTROLLERS = ("coalitional", "centralized", "decentralized", "no-valves", "neighbours", "logic", *PUMP_ALONE)
+SUPERVISED = ("coalitional", "centralized", "no-valves", "logic", *PUMP_ALONE)
 MOST_HOSTS = 4096
 
 
@@ -37,19 +41,23 @@ class ControlSettings(Section):
     """The controller."""
 
     controller: Annotated[str, AfterValidator(_known_controller)] = "coalitional"
-    """coalitional, centralized, decentralized, no-valves, neighbours, logic, or your own as FILE.py:Class."""
+    """coalitional, centralized, decentralized, no-valves, neighbours, logic, mojave, dual-mode, pi; FILE.py:Class."""
     objective: Literal["track", "power", "min-temperature", "max-temperature"] = "track"
     """track the reference; or, on a distributed loop, power, min-temperature or max-temperature."""
-    defocus: Literal["none"] = "none"
-    """Defocus control, beside the plant's own protection."""
+    defocus: Literal["none", "gpc", "feedforward", "optimal"] = "none"
+    """Defocus control, beside the plant's own protection: none, gpc, feedforward or optimal."""
     coordination: Literal["prices", "leader", "admm"] = "prices"
     """Inside a coalition: prices, leader or admm. With CasADi the leader always solves for all."""
     solver: Literal["compiled", "casadi"] = "compiled"
     """compiled, or casadi for IPOPT."""
     identify: Literal["all", "efficiency", "none"] = "all"
     """What agents estimate: all, efficiency or none. For the rest they take the nameplate's value."""
-    reference_c: Annotated[float | dict[str, float], schedule_of("a temperature", -273, 1000)] = 250.0
-    """The outlet temperature that is wanted: a number, or a table of the times from which each holds."""
+    reference_c: Annotated[
+        float | dict[str, float] | Literal["auto"], schedule_of("a temperature", -273, 1000, "auto")
+    ] = 250.0
+    """The outlet temperature that is wanted: a number, a table of the times from which each holds, or auto."""
+    reference_layer: Literal["power", "disturbances"] = "power"
+    """How auto chooses: for the most net electric power; or from the disturbances alone, for a medium flow."""
     period_s: float = Field(30.0, gt=0, le=3600)
     """The control step."""
     trade_rounds: int = Field(32, ge=2, le=400)
@@ -58,6 +66,18 @@ class ControlSettings(Section):
     identification: IdentificationSettings = IdentificationSettings()
     power: PowerSettings = PowerSettings()
     supervisor: SupervisorSettings = SupervisorSettings()
+    collectors: DefocusSettings = DefocusSettings()
+    pump: PumpSettings = PumpSettings()
+    dual_mode: DualModeSettings = DualModeSettings()
+    limits: LimitSettings = LimitSettings()
+
+    @property
+    def supervised(self) -> bool:
+        return self.controller in SUPERVISED or self.reference_c == "auto"
+
+    @property
+    def reports_yields(self) -> bool:
+        return self.reference_c == "auto" and self.reference_layer == "power"
 
 
 class FleetSettings(Waits):

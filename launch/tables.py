@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Iterable
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +21,21 @@ def score_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Defocused (MWh)", f"{scores['defocused_mwh']:,.2f}"),
         ("Electric, net (MWh)", f"{scores['electric_mwh'] - scores['pumping_mwh']:,.2f}"),
         ("Peak (°C)", f"{scores['peak_c']:.1f}"),
+        *(_collector_rows(summary.get("collectors") or [])),
         ("Messages", f"{messages['sent']:,}"),
         ("Lost", f"{messages['lost']:,}"),
         ("Traffic (MB)", f"{messages['bytes'] / 1e6:,.1f}"),
         ("Wall time (s)", f"{summary['timing']['wall_s']:.1f}"),
+    ]
+
+
+def _collector_rows(collectors: list[dict[str, float]]) -> list[tuple[str, str]]:
+    labels = {"actions": ("Actions", 0), "travel_deg": ("Travel (°)", 1)}
+    labels |= {"mean_efficiency": ("Mean efficiency", 2), "authority": ("Control authority", 2)}
+    return [
+        (f"{label} of each collector", ", ".join(f"{one[name]:.{digits}f}" for one in collectors))
+        for name, (label, digits) in labels.items()
+        if collectors
     ]
 
 
@@ -34,9 +44,9 @@ def print_scores(summaries: dict[str, dict[str, Any]]) -> None:
     table = Table("", box=box.SIMPLE_HEAD)
     for case in summaries:
         table.add_column(case, justify="right", overflow="fold")
-    columns = [score_rows(summary) for summary in summaries.values()]
-    for row in zip(*columns, strict=True):
-        table.add_row(row[0][0], *(value for _, value in row))
+    columns = [dict(score_rows(summary)) for summary in summaries.values()]
+    for label in max(columns, key=len):
+        table.add_row(label, *(column.get(label, "") for column in columns))
     costs = [summary["scores"]["j_local"] for summary in summaries.values()]
     if len(costs) > 1 and min(costs) > 0:
         table.add_row("J_l over the best", *(f"{cost / min(costs) - 1:+.2%}" for cost in costs))
@@ -73,8 +83,8 @@ def result_row(summary: dict[str, Any]) -> dict[str, Any]:
 def write_csv(path: Path, columns: Iterable[str], rows: Iterable[dict[str, Any]]) -> None:
     names = list(dict.fromkeys(columns))
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        cells = ([row.get(name) for name in names] for row in rows)
-        csv.writer(file).writerows(map(_as_text, row) for row in chain([names], cells))
+        table: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
+        csv.writer(file).writerows(map(_as_text, row) for row in table)
 
 
 def _as_text(cell: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,8 +28,11 @@ class Circuit:
     def t_in_c(self) -> float:
         return float(self.headers[COLD, LEAVING])
 
-    def inlet_target_c(self, t_out_c: float) -> float:
-        return max(t_out_c - self._field.inlet_drop_k, min(t_out_c, self._field.inlet_floor_c))
+    def swing(self, time_s: float, tick_s: float) -> None:
+        """Add a tick's part of the sine to the returning fluid, with what the lag will take away of it."""
+        field = self._field
+        before, after = (math.sin(2 * math.pi * at_s / field.inlet_swing_s) for at_s in (time_s, time_s + tick_s))
+        self.headers[COLD, SOURCE] += field.inlet_swing_k / 2 * (after * math.exp(tick_s / field.inlet_lag_s) - before)
 
     def restart(self, t_in_c: float, t_out_c: float, bypassed: bool = False) -> None:
         """Fill the headers. If they and the steam generator are bypassed, the outlet is the inlet."""

@@ -52,7 +52,7 @@ class Condition:
 
     def _apply(self) -> None:
         self.eta, self.linear_loss, self.higher_loss, error_deg = self._lasting.copy()
-        self.stuck = np.zeros(self._field.loops, bool)
+        self.stuck, self.stuck_drives = np.zeros(self._field.loops, bool), np.zeros(self.eta.shape, bool)
         for fault, loops in self.active:
             where = np.ix_([number - 1 for number in fault.collectors] or range(len(self.eta)), loops)
             if fault.kind == "soiling":
@@ -64,6 +64,8 @@ class Condition:
                 self.higher_loss[where] *= fault.size
             elif fault.kind == "stuck_valve":
                 self.stuck[loops] = True
+            elif fault.kind == "stuck_drive":
+                self.stuck_drives[where] = True
         # A drive does not know its own error, so that counts as lost efficiency and not as lost focus.
         self.eta *= np.interp(np.abs(error_deg), *np.transpose(self._field.loop.optics.defocus_curve))
         h1, h2 = lumped_losses(self._field.loop)(self.linear_loss.mean(axis=0), self.higher_loss.mean(axis=0))

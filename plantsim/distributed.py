@@ -33,6 +33,9 @@ class DistributedLoops:
         heated = np.cumsum(self.width_m) / self.width_m.sum()
         self.fluid_c[:] = self.metal_c[:] = (t_in_c + (t_out_c - t_in_c) * heated)[:, None]
 
+    def unprotect(self) -> None:
+        self.tube["t_max_c"] = np.inf
+
     def protection(self) -> Matrix:
         """The share of each collector's focus that the temperature limit leaves."""
         return np.clip((self._loop.t_max_c - self.fluid_c[self.ends]) / self._loop.defocus_band_k, 0.0, 1.0)

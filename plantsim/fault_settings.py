@@ -34,8 +34,9 @@ class FieldFault(Span):
     """Something that is wrong with some loops for a while."""
 
     kind: Literal[
-        "soiling", "tracking_error", "lost_vacuum", "stuck_valve", "sensor_bias", "sensor_dropout", "sensor_frozen"
-    ]
+        "soiling", "tracking_error", "lost_vacuum", "stuck_valve", "stuck_drive", "sensor_bias", "sensor_dropout",
+        "sensor_frozen",
+    ]  # fmt: skip
     value: float | None = None
     """The share of the efficiency that is left, degrees off the sun, a factor on the losses, or a sensor's bias."""
     loops: Loops = []

@@ -35,7 +35,7 @@ class LinkedFleet:
         self._asked: dict[str, Frame] = {}
         self._answers: dict[str, Frame] = {}
         self._tick_ends: float | None = None
-        self._paced = False
+        self._paced, self._orders = False, list[Frame]()
         self._pulsed, self._sent, self._stored, self._missed = 0.0, 0, 0, 0
         self._dropped: Counter[str] = Counter()
 
@@ -87,6 +87,10 @@ class LinkedFleet:
     def take_events(self) -> list[Event]:
         events, self._admission.events = self._admission.events, []
         return events
+
+    def take_orders(self) -> list[Frame]:
+        orders, self._orders = self._orders, []
+        return orders
 
     def publish(self, record: dict[str, Any]) -> None:
         self._dropped.update(self._endpoint.take_dropped())
@@ -197,6 +201,8 @@ class LinkedFleet:
         admission = self._admission
         if frame["kind"] == "stored":
             self._stored = frame["count"]
+        elif frame["kind"] == "order":
+            self._orders.append(frame["order"])
         elif frame["kind"] == "died":
             name, member = frame["name"], admission.claims.get(frame["name"])
             admission.buried.add((name, frame["life"]))

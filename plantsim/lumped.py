@@ -22,6 +22,9 @@ class LumpedLoops:
     def fill(self, t_in_c: float, t_out_c: float) -> None:
         self.t_out_c[:] = t_out_c
 
+    def unprotect(self) -> None:
+        self._loop = self._loop.model_copy(update={"t_max_c": np.inf})
+
     def protection(self) -> Matrix:
         """The share of each collector's focus that the temperature limit leaves."""
         return np.clip((self._loop.t_max_c - self.t_out_c[None]) / self._loop.defocus_band_k, 0.0, 1.0)

@@ -16,10 +16,15 @@ class Flows:
     def settle(self, flow_m3_s: Vector) -> None:
         self._valves, self._pump = flow_m3_s, float(flow_m3_s.sum())
 
+    @property
+    def pump_m3_s(self) -> float:
+        return float(self._pump)
+
     def follow(self, wanted_m3_s: Vector, samples: int) -> Matrix:
         """A row for each sample, or one for all."""
         field = self._field
         if not (field.valve_lag_s or field.pump_lag_s):
+            self.settle(wanted_m3_s)
             return wanted_m3_s[None]
         time_s = field.step_s * np.arange(1, samples + 1)
         valve, pump = (

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +20,7 @@ from troughfleet.protocols.wire import Frame
 LINK_WINDOW_STEPS = 60  # link loads are summed over this many steps
 POWERS = ("power_w", "electric_w", "pumping_w", "rho_c_t_power_w")
 TRAFFIC = ("messages", "lost", "expired", "bytes")
+Operator = Callable[[dict[str, Any], float], Frame]  # makes changes from a time of day on, and gives its answer
 
 
 class Fleet(Members, Protocol):
@@ -28,12 +30,15 @@ class Fleet(Members, Protocol):
     def take_events(self) -> list[Event]:
         """What has happened to the fleet since the last call."""
 
+    def take_orders(self) -> list[Frame]:
+        """What an operator has asked for since the last call."""
+
     def publish(self, record: dict[str, Any]) -> None: ...
 
 
 class Plant:
-    def __init__(self, world: World, fleet: Fleet) -> None:
-        self._world, self._fleet = world, fleet
+    def __init__(self, world: World, fleet: Fleet, operator: Operator | None = None) -> None:
+        self._world, self._fleet, self._operator = world, fleet, operator
         count = world.settings.loops
         self._commands: Columns = {}
         self._records: Columns = {"coalition": np.full(count, -1), "mode": np.full(count, NORMAL)}
@@ -51,15 +56,22 @@ class Plant:
             self._tick(tick, step)
             step.note(max(tick, 0) * line.tick_s, self._fleet.take_events())
             if tick >= 0 and (tick + 1) % line.ticks_in_step == 0:
-                self._fleet.publish(step.record(self._world.scores.values))
+                record = step.record(self._world.scores.values) | {"collectors": self._world.wear.measures()}
+                orders = self._fleet.take_orders() if self._operator else []
+                self._fleet.publish(record | {"orders": [self._obey(order, tick) for order in orders]})
                 step = _Step()
+
+    def _obey(self, order: Frame, tick: int) -> Frame:
+        assert self._operator
+        return order | self._operator(order["settings"], self._world.timeline.next_step_s(tick))
 
     def _tick(self, tick: int, step: "_Step") -> None:
         world, line = self._world, self._world.timeline
         started = time.perf_counter()
         time_s = max(tick, 0) * line.tick_s
         step.note(time_s, world.begin(tick))
-        measured, whole = world.measure(), world.whole()
+        measured = world.measure()
+        whole = world.whole(measured)
         members = self._fleet.roster.members
         states = self._states(tick, members, measured, whole)
         flush = tick >= 0 and ((tick + 1) % (LINK_WINDOW_STEPS * line.ticks_in_step) == 0 or tick == line.ticks[-1])
@@ -71,7 +83,11 @@ class Plant:
         if tick < 0:
             world.advance(world.flow_m3_s, world.drives.angle_deg)
             return
-        request, truth = self._requests(answers, online), world.truth()
+        supervised = answers.get("supervisor", {}).get("command", {})
+        request, truth = self._requests(supervised.get("pump_flow_m3_s"), online), world.truth()
+        world.ceiling_m3_s = float(supervised.get("flow_ceiling_m3_s", [world.ceiling_m3_s])[0])
+        if "reference_c" in supervised:
+            world.choose_reference(float(supervised["reference_c"][0]))
         angles = [self._commands.get(f"defocus_{n}_deg", now) for n, now in enumerate(world.drives.angle_deg, 1)]
         step.note(time_s, world.advance(request, np.array(angles)))
         if tick % line.ticks_in_step == 0:
@@ -89,15 +105,18 @@ class Plant:
         self, tick: int, members: dict[str, Member], measured: Columns, whole: dict[str, float]
     ) -> dict[str, Frame]:
         world = self._world
+        profiles, ahead = world.profiles(measured), {"t_ref_ahead_c": world.reference_ahead_c()}
+        if world.limits and "dni_ahead_w_m2" in profiles:
+            ahead["dni_ahead_w_m2"] = profiles.pop("dni_ahead_w_m2").mean(axis=(1, 2))
         common = {
             "kind": "state",
             "step": tick,
             "round": 0,
             "time_s": float(tick * world.timeline.tick_s),
             "stage": "day" if tick >= 0 else "cooldown",
-            "field": whole | {"t_ref_ahead_c": world.reference_ahead_c()},
+            "field": whole | ahead,
         }
-        states, profiles = {}, world.profiles(measured)
+        states = {}
         for name, member in members.items():
             rows = member.rows
             states[name] = common | {
@@ -118,7 +137,7 @@ class Plant:
         complete = len(answers) == len(members)
         self._current = set(members.values()) if complete else set()
         if complete:
-            self._saved |= {name: answer["saved"] for name, answer in answers.items()}
+            self._saved |= {name: self._saved.get(name, {}) | answer["saved"] for name, answer in answers.items()}
 
     def _collect(self, members: dict[str, Member], answers: dict[str, Frame]) -> Mask:
         """Put the hosts' columns together. A column keeps its value until a host gives another."""
@@ -135,9 +154,8 @@ class Plant:
                         whole[key][rows] = column
         return online
 
-    def _requests(self, answers: dict[str, Frame], online: Mask) -> Vector:
+    def _requests(self, pump: Vector | None, online: Mask) -> Vector:
         world = self._world
-        pump = answers.get("supervisor", {}).get("command", {}).get("pump_flow_m3_s")
         if pump is not None:
             return world.serving * (pump[0] / max(world.serving.sum(), 1))
         least = world.settings.loop.flow_min_m3_s

@@ -1,11 +1,11 @@
 """Settings of the field. Defaults are those of Chanfreut et al. (2023), where it has them."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from troughfleet.plantsim.fault_settings import FieldFault, SensorSettings
-from troughfleet.plantsim.loop_settings import LoopSettings, Temperature
+from troughfleet.plantsim.loop_settings import LoopSettings, Pair, Temperature
 from troughfleet.protocols.sections import ClockTime, Fraction, Loops, Section, Span, numbers_in
 from troughfleet.protocols.seeds import stream
 
@@ -38,7 +38,7 @@ class Site(Section):
 
 
 class PowerBlockSettings(Section):
-    """The turbine. It affects only the score of electric energy."""
+    """The turbine. It gives the electric power, and does not act on the oil."""
 
     heat_per_loop_w: float = Field(1.4e5, gt=0, le=1e9)
     """The most heat that it takes, divided by the number of loops."""
@@ -60,6 +60,36 @@ class PowerBlockSettings(Section):
         if self.t_design_c <= self.t_cold_c:
             raise ValueError("t_design_c must be above t_cold_c")
         return self
+
+    def full_w(self, loops: int) -> float:
+        return self.efficiency * self.heat_per_loop_w * loops
+
+
+class SteamSettings(Section):
+    """The steam generator: Gallego et al. (2022), eqs. 9 and 10. Theirs are secret, so the defaults are a stand-in."""
+
+    present: bool = False
+    """Whether the plant has one. It is watched, and does not act on the oil."""
+    temperature: list[float] = Field([0.8, 0.2, -0.007, -0.001, -2e-6, -0.6], min_length=6, max_length=6)
+    """Factors of Ts, T, q T, T - Ta, its square, and 1, whose sum is the steam's Ts after 30 s. T is the oil's
+    temperature, Ta the air's, and q the flow as a share of the pump's limit."""
+    pressure: list[float] = Field([0.05, 8e-5, 0.2, -4.0], min_length=4, max_length=4)
+    """Factors of Ts, its square, q T, and 1, whose sum is the high pressure in bar."""
+
+    @model_validator(mode="after")
+    def _settles(self) -> Self:
+        if not (0 <= self.temperature[0] < 1 and self.pressure[2] > 0):
+            raise ValueError("temperature should begin with a factor from 0 to below 1, and pressure rise with q T")
+        return self
+
+    def after_c(self, t_steam_c: Any, t_oil_c: Any, share: Any, t_ambient_c: float, time_s: Any) -> Any:
+        (kept, *a), excess_k = self.temperature, t_oil_c - t_ambient_c
+        steady_c = (t_oil_c * (a[0] + a[1] * share) + excess_k * (a[2] + a[3] * excess_k) + a[4]) / (1 - kept)
+        return steady_c + (t_steam_c - steady_c) * kept ** (time_s / 30)
+
+    def bar(self, t_steam_c: Any, t_oil_c: Any, share: Any) -> Any:
+        a = self.pressure
+        return t_steam_c * (a[0] + a[1] * t_steam_c) + a[2] * share * t_oil_c + a[3]
 
 
 class FieldSettings(Section):
@@ -95,6 +125,8 @@ class FieldSettings(Section):
     """Time constant of a valve."""
     pump_lag_s: float = Field(0.0, ge=0, le=3600)
     """Time constant of the pump."""
+    pump_rpm: Pair = [300.0, 1500.0]
+    """The pump's speed at no flow, and at its limit. It is linear between them. The default is a stand-in."""
     pressure_drop_pa: float = Field(4e5, ge=0, le=1e8)
     """Over the field, when every loop has an even share of the pump's limit."""
     pump_efficiency: float = Field(0.8, gt=0, le=1)
@@ -105,17 +137,40 @@ class FieldSettings(Section):
     """It takes no heat below this temperature."""
     inlet_lag_s: float = Field(600.0, ge=10, le=1e6)
     """Time constant of the inlet temperature."""
+    inlet_swing_k: float = Field(0.0, ge=0, le=100)
+    """A sine on the inlet temperature, from peak to peak."""
+    inlet_swing_s: float = Field(1800.0, ge=60, le=1e6)
+    """Its period."""
     loop_pitch_m: float = Field(10.0, gt=0, le=1000)
     """Distance from one loop to the next along a header."""
     faults: list[FieldFault] = []
     """Each is a table with kind, start, end, and loops or count; by its kind also value, collectors or sensor.
-    Kinds: soiling, tracking_error, lost_vacuum, stuck_valve, sensor_bias, sensor_dropout, sensor_frozen."""
+    Kinds: soiling, tracking_error, lost_vacuum, stuck_valve, stuck_drive,
+    sensor_bias, sensor_dropout, sensor_frozen."""
     outages: list[Outage] = []
     """Loops out of service. Each is a table with start, end and loops."""
     loop: LoopSettings = LoopSettings()
     sensors: SensorSettings = SensorSettings()
     power_block: PowerBlockSettings = PowerBlockSettings()
+    steam: SteamSettings = SteamSettings()
     site: Site = Site()
+
+    @model_validator(mode="after")
+    def _speed_rises(self) -> Self:
+        if not 0 <= self.pump_rpm[0] < self.pump_rpm[1]:
+            raise ValueError("pump_rpm should be two speeds from 0 up, of which the second is greater")
+        return self
+
+    def rpm_at(self, share: float) -> float:
+        """Gallego et al. (2022), eq. 8, for a share of the pump's limit."""
+        return self.pump_rpm[0] + share * (self.pump_rpm[1] - self.pump_rpm[0])
+
+    def share_at(self, rpm: float) -> float:
+        return (rpm - self.pump_rpm[0]) / (self.pump_rpm[1] - self.pump_rpm[0])
+
+    def inlet_for_c(self, t_out_c: float) -> float:
+        """Where the inlet settles."""
+        return max(t_out_c - self.inlet_drop_k, min(t_out_c, self.inlet_floor_c))
 
     @property
     def points_in_loop(self) -> int:

@@ -30,6 +30,10 @@ class Timeline:
     def ticks(self) -> range:
         return range(-self.cooldown_steps * self.ticks_in_step, self.steps * self.ticks_in_step)
 
+    def next_step_s(self, tick: int) -> float:
+        """Time of day of the first control step after this tick."""
+        return self.start_s + (tick // self.ticks_in_step + 1) * self.period_s
+
     def samples_s(self, tick: int) -> Vector:
         """Time of day of each sample in a tick."""
         return self.start_s + tick * self.tick_s + self.sample_s * np.arange(round(self.tick_s / self.sample_s))

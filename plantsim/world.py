@@ -1,5 +1,6 @@
 """The field under its sky, along the timeline: what sensors show, and what commands do to it."""
 
+import dataclasses
 from collections.abc import Collection
 
 import numpy as np
@@ -10,6 +11,7 @@ from troughfleet.plantsim.condition import Condition
 from troughfleet.plantsim.distributed import DistributedLoops
 from troughfleet.plantsim.drive import Drive
 from troughfleet.plantsim.forecast import Forecast
+from troughfleet.plantsim.limits import Limits
 from troughfleet.plantsim.lumped import LumpedLoops
 from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.machinery import Drives, Flows
@@ -18,10 +20,12 @@ from troughfleet.plantsim.scores import Scores
 from troughfleet.plantsim.sensors import Sensors
 from troughfleet.plantsim.settings import FieldSettings
 from troughfleet.plantsim.sky import Sky
+from troughfleet.plantsim.steam import Steam
 from troughfleet.plantsim.timeline import Timeline
 from troughfleet.plantsim.watch import Watch
+from troughfleet.plantsim.wear import Wear
 from troughfleet.protocols.arrays import Columns, Mask, Matrix, Vector
-from troughfleet.protocols.events import Event
+from troughfleet.protocols.events import NO_READING, Event
 
 
 class World:
@@ -31,7 +35,7 @@ class World:
     ) -> None:  # fmt: skip
         """The sky has `settings.points_in_loop` points for each loop: as `layout.sky_points_m` orders them.
 
-        `along` says what the controllers need beside the outlet: `collectors`, `segments`, or both.
+        `along` says what the controllers need beside the outlet: any of `collectors`, `segments` and `drives`.
         """
         self.settings, self.timeline, self.scores, self._sky = settings, timeline, scores, sky
         self._forecast, self._along = forecast, along
@@ -43,6 +47,9 @@ class World:
             Sensors(settings, seed),
         )
         self._flows, self.drives, self._watch = Flows(settings), Drives(settings), Watch(loop.properties)
+        self.wear, self._steam = Wear(settings), Steam(settings.steam)
+        self.limits: Limits | None = None
+        self.ceiling_m3_s = settings.flow_limit_m3_s  # the most that the pump's controller will give
         self.flow_m3_s: Vector  # as last admitted; the valves follow it
         self.in_paper_terms = False  # whether the power is also recorded as the source of the power MPC measures it
         self.means_w: dict[str, float] = {}  # over the last tick
@@ -57,6 +64,16 @@ class World:
     def serving(self) -> Mask:
         return self._condition.serving
 
+    @property
+    def _pump_share(self) -> float:
+        return self._flows.pump_m3_s / self.settings.flow_limit_m3_s
+
+    def choose_reference(self, t_c: float) -> None:
+        """From the next control step on."""
+        line = self.timeline
+        times_s, now_c = np.array([0.0, line.next_step_s(self._tick)]), line.reference_at(self._day_s[:1])[0]
+        self.timeline = dataclasses.replace(line, reference_from_s=times_s, reference_c=np.array([now_c, t_c]))
+
     def begin(self, tick: int) -> list[Event]:
         """Set the sky and the schedules for this tick. Gives what has changed by them."""
         self._tick, self._day_s = tick, self.timeline.samples_s(max(tick, 0))
@@ -66,6 +83,8 @@ class World:
         self._dni: Matrix = self._dni_along[:, 0] if shape[1] == 1 else self._dni_along.mean(axis=1)
         if tick == 0:
             self._start_day()
+        if self.settings.steam.present and tick <= 0:
+            self._steam.advance(self._circuit.headers[HOT, LEAVING], self._pump_share, self._t_ambient_c[0])
         return [] if tick < 0 else self._condition.at(self._day_s[0])
 
     def measure(self) -> Columns:
@@ -88,15 +107,19 @@ class World:
         if isinstance(loops := self._loops, DistributedLoops):
             if "collectors" in self._along:
                 profiles["t_collectors_c"] = self._sensors.read_collectors(loops.fluid_c[loops.ends])
+            if "drives" in self._along:
+                profiles["defocus_deg"] = self.drives.angle_deg
             if "segments" in self._along and self._tick % line.ticks_in_step == 0:
                 known = {"t_fluid_c": loops.fluid_c, "t_metal_c": loops.metal_c, "efficiency": self._condition.eta}
                 profiles |= {name: table.copy() for name, table in known.items()}
         return profiles
 
-    def whole(self) -> dict[str, float]:
+    def whole(self, measured: Columns) -> dict[str, float]:
         """What is measured, or worked out from the clock, once for the whole field."""
-        flow = float(self.flow_m3_s.sum())
-        return {
+        flow, dni = float(self.flow_m3_s.sum()), measured["dni_w_m2"]
+        read = dni[(dni != NO_READING) & self.serving]
+        whole = {
+            "dni_w_m2": max(float(read.mean()), 0.0) if len(read) else 0.0,
             "t_in_c": self._circuit.t_in_c,
             "t_out_c": float((self.flow_m3_s * self._loops.t_out_c).sum()) / flow if flow else self._circuit.t_in_c,
             "t_ambient_c": float(self._t_ambient_c[0]),
@@ -105,7 +128,16 @@ class World:
             "flow_limit_m3_s": self.settings.flow_limit_m3_s,
             "loops_serving": int(self.serving.sum()),
             "optics": float(self._optics[0]),
-        }
+        } | self._steam.readings
+        if self.limits:
+            whole |= self.limits.at(self._day_s[0]) | {
+                "t_hot_c": float(self._circuit.headers[HOT, LEAVING]),
+                "pump_share": self._pump_share,
+                "flow_ceiling_m3_s": self.ceiling_m3_s,
+                "electric_w": self.means_w.get("electric_w", 0.0),
+                "last_focus": float(self.drives.aim[-1].mean()),
+            }
+        return whole
 
     def reference_ahead_c(self) -> Vector:
         """The reference one control step from now, two steps from now, and so on."""
@@ -116,6 +148,8 @@ class World:
         """For the record only. It reaches no controller."""
         truth = self._condition.as_lumped | {"t_true_c": self._loops.t_out_c.copy(), "dni_true_w_m2": self._dni[0]}
         angles = self.drives.angle_deg if self.settings.model == "distributed" else ()
+        if "drives" in self._along and isinstance(loops := self._loops, DistributedLoops):
+            truth |= {f"t_collector_{number}_c": row for number, row in enumerate(loops.fluid_c[loops.ends], 1)}
         return truth | {f"defocus_{number}_deg": angle for number, angle in enumerate(angles, 1)}
 
     def advance(self, request_m3_s: Vector, defocus_deg: Matrix) -> list[Event]:
@@ -125,7 +159,11 @@ class World:
         flow = hydraulics.hold_stuck(flow, self.flow_m3_s, now.stuck & self.serving, self.settings)
         beam = self._dni_along if (self._optics == 1).all() else self._dni_along * self._optics[:, None, None]
         beam = beam if self.serving.all() else beam * self.serving  # a loop that is out of service is stowed
-        aim = self.drives.turn(defocus_deg, samples)
+        before_deg = self.drives.angle_deg
+        aim = self.drives.turn(np.where(now.stuck_drives, before_deg, defocus_deg), samples)
+        self.wear.add(defocus_deg, before_deg, self.drives.angle_deg)
+        if self.settings.inlet_swing_k and self._tick >= 0:
+            self._circuit.swing(self._tick * self.timeline.tick_s, self.timeline.tick_s)
         drive = Drive(
             self._flows.follow(flow, samples), beam, self._t_ambient_c, now.eta, now.linear_loss, now.higher_loss, aim
         )
@@ -152,12 +190,12 @@ class World:
         settings, t_hot_c = self.settings, self._circuit.headers[HOT, LEAVING]
         self.means_w = {name: float(trace[name].mean()) for name in ("power_w", "absorbed_w", "lost_w", "shed_w")}
         # While the loops warm the headers or the fluid only goes round, the steam generator gets less than they give.
-        taken = (t_hot_c - self._circuit.inlet_target_c(t_hot_c)) / max(
-            trace["t_field_c"][-1] - trace["t_in_c"][-1], 1.0
-        )
+        taken = (t_hot_c - self.settings.inlet_for_c(t_hot_c)) / max(trace["t_field_c"][-1] - trace["t_in_c"][-1], 1.0)
         heat_w = self.means_w["power_w"] * min(taken, 1.0)
-        self.means_w["electric_w"] = power.electric_w(heat_w, t_hot_c, settings.power_block, settings.loops)
-        self.means_w["pumping_w"] = power.pumping_w(flow_m3_s, settings)
+        self.means_w["electric_w"] = float(power.electric_w(heat_w, t_hot_c, settings.power_block, settings.loops))
+        self.means_w["pumping_w"] = float(power.pumping_w(flow_m3_s.sum(), flow_m3_s.max(), settings))
+        if settings.steam.present:
+            self._steam.advance(t_hot_c, self._pump_share, self._t_ambient_c[0], self.timeline.tick_s)
         stored_j, reference_c = self._loops.stored_j() - self._stored_j, self.timeline.reference_at(self._day_s)
         self.scores.add(trace, self.means_w, stored_j, reference_c, flow_m3_s - self.flow_m3_s, self.serving)
 
@@ -171,8 +209,8 @@ class World:
         settings, loop = self.settings, as_lumped(self.settings)
         if settings.start_c is not None:
             return self._restart(settings.start_c, settings.start_c, loop.flow_min_m3_s)
-        t_ref_c, plate = self.whole()["t_ref_c"], nameplate(loop)
-        t_in_c = self._circuit.inlet_target_c(t_ref_c)
+        t_ref_c, plate = float(self.timeline.reference_at(self._day_s[:1])[0]), nameplate(loop)
+        t_in_c = self.settings.inlet_for_c(t_ref_c)
         lost_w = heat_loss_w((t_ref_c + t_in_c) / 2, self._t_ambient_c[0], loop.h1_w_m2_k, loop.h2_w_m2_k2, plate)
         gain_w = loop.efficiency * loop.aperture_m2 * self._optics[0] * self._dni[0].mean() - lost_w
         most = min(loop.flow_max_m3_s, settings.flow_per_loop_m3_s)

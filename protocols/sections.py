@@ -74,15 +74,17 @@ class Span(Section):
         return seconds_of_day(self.start) <= day_s < seconds_of_day(self.end)
 
 
-def schedule_of(what: str, low: float, high: float) -> BeforeValidator:
-    """For a setting that is a number, or a table from times of day to numbers."""
+def schedule_of(what: str, low: float, high: float, *words: str) -> BeforeValidator:
+    """For a setting that is a number, a table from times of day to numbers, or one of some words."""
 
     def tidy(value: Any) -> Any:
+        if isinstance(value, str) and value in words:
+            return value
         if isinstance(value, list | tuple) and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in value):
             value = {as_clock_time(start): number for start, number in value}
         numbers = list(value.values()) if isinstance(value, dict) else [value]
         if not numbers or not all(isinstance(number, int | float) and low <= number <= high for number in numbers):
-            example = f'{{ "08:30" = {high / 4:g}, "12:00" = {high * 0.26:g} }}'
+            example = f'{{ "08:30" = {high / 4:g}, "12:00" = {high * 0.26:g} }}' + "".join(f", or {w}" for w in words)
             raise ValueError(f"should be {what} from {low:g} to {high:g}, or a schedule such as {example}")
         if not isinstance(value, dict):
             return float(value)

@@ -46,6 +46,7 @@ FIELDS: dict[str, dict[str, type]] = {
     "record": {"record": dict, "dropped": dict},
     "finished": {},
     "stored": {"count": int},
+    "order": {"order": dict},
     "died": {"name": str, "life": int, "text": str, "returns": bool},
 }
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from troughfleet.launch.report.charts import Figure
 from troughfleet.launch.results import Run
 
-PAPERS = ("clustering", "valves")
+PAPERS = ("clustering", "valves", "defocus", "mojave", "acurex")
 Runs = Mapping[str, Run]  # the cases that were chosen and have completed
 
 

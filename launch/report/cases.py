@@ -25,8 +25,14 @@ def write_cases(
 ) -> None:  # fmt: skip
     """By default the figures are the overlays. The table's first row is its header."""
     scores = {case: dict(score_rows(run.summary)) | {"Status": run.status} for case, run in runs.items()}
-    shown = overlays(runs) if figures is None else figures
-    write_page(path / "report.html", "cases.html", title=title, notes=notes, table=table, scores=scores, figures=shown)
+    text = {"title": title, "notes": notes, "table": table, "labels": max(scores.values(), key=len, default={})}
+    write_page(
+        path / "report.html",
+        "cases.html",
+        scores=scores,
+        figures=overlays(runs) if figures is None else figures,
+        **text,
+    )
 
 
 def times(run: Run) -> list[str]:

@@ -34,7 +34,8 @@ def clock(day_s: Vector) -> list[str]:
 def short(values: Array) -> list[Any]:
     """Five digits of the greatest value are all that a plot can show."""
     greatest = float(np.nanmax(np.abs(values), initial=0))
-    return np.round(values, 4 - int(np.log10(greatest) // 1) if greatest else 0).tolist()
+    rounded = np.round(values, 4 - int(np.log10(greatest) // 1) if greatest else 0)
+    return (np.where(np.isnan(rounded), None, rounded) if np.isnan(rounded).any() else rounded).tolist()  # type: ignore[call-overload]
 
 
 def line(x: list[Any], y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> Trace:

@@ -1,12 +1,13 @@
 """A run's report: its summary, its figures and its events."""
 
-from troughfleet.launch.report import control, network
+from troughfleet.launch.report import collectors, control, network, pump
 from troughfleet.launch.report.html import write_page
 from troughfleet.launch.results import Run
 from troughfleet.launch.tables import score_rows
 from troughfleet.protocols.sections import clock_time, seconds_of_day
 
 MOST_EVENTS = 200
+PARTS = (control, collectors, pump, network)
 
 
 def write_report(run: Run) -> None:
@@ -18,7 +19,7 @@ def write_report(run: Run) -> None:
         summary=run.summary,
         scenario=run.scenario,
         scores=score_rows(run.summary),
-        figures=[*control.figures(run), *network.figures(run)] if run.summary["steps"] else [],
+        figures=[plot for part in PARTS for plot in part.figures(run)] if run.summary["steps"] else [],
         events=[row | {"time": clock_time(start_s + row["time_s"])} for row in events.to_dict("records")],
         more_events=len(run.events) - len(events),
     )

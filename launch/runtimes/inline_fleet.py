@@ -15,8 +15,10 @@ if TYPE_CHECKING:
 
 class InlineFleet:
     def __init__(
-        self, hosts: Sequence["Host"], loops: int, publish: Callable[[dict[str, Any]], None], speed: float | None = None
-    ) -> None:
+        self, hosts: Sequence["Host"], loops: int, publish: Callable[[dict[str, Any]], None],
+        speed: float | None = None, orders: Callable[[], list[Frame]] = list,
+    ) -> None:  # fmt: skip
+        self._orders = orders
         self.roster = Roster((host.member for host in hosts), loops)
         self._hosts = {host.member.name: host for host in hosts}
         self._publish, self._speed, self._tick_ends = publish, speed, 0.0
@@ -37,6 +39,9 @@ class InlineFleet:
 
     def take_events(self) -> list[Event]:
         return []
+
+    def take_orders(self) -> list[Frame]:
+        return self._orders()
 
     def publish(self, record: dict[str, Any]) -> None:
         self._publish(record)

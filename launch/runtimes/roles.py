@@ -83,6 +83,7 @@ def rehearse(fields: dict[str, Any]) -> None:
         "field.outages": [],
         "network.faults": [],
         "control.controller": "centralized",
+        "control.limits": {},
     }
     brief = Brief.from_wire(fields)
     hours = {"time.start": "12:00", "time.end": "12:05", "fleet.hosts": "per-loop"}

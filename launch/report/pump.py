@@ -1,0 +1,29 @@
+"""Figures of a controller that commands the pump alone."""
+
+from troughfleet.launch.report.cases import times
+from troughfleet.launch.report.charts import BLACK, BLUE, RED, Figure, figure, line
+from troughfleet.launch.results import Run
+
+# Title, axis, scale, the column, and those of its limits.
+PLOTS = (
+    ("The field's outlet", "temperature (°C)", 1, "t_out_c", {"t_ref_c": "reference"}),
+    ("The pump's speed", "speed (rpm)", 1, "pump_rpm", {"pump_min_rpm": "least", "pump_max_rpm": "greatest"}),
+    ("The steam's pressure", "pressure (bar)", 1, "steam_bar", {"steam_limit_bar": "limit"}),
+    ("The steam's gradient", "gradient (K/min)", 60, "steam_gradient_k_s", {"steam_gradient_limit_k_s": "limit"}),
+    ("Electric power", "power (MW)", 1e-6, "electric_w", {"electric_limit_w": "limit"}),
+    ("The local model in use", "from the least flow", 1, "local_model", {}),
+)
+
+
+def figures(run: Run) -> list[Figure]:
+    field, plots = run.field, []
+    for title, axis, scale, column, limits in PLOTS if "pump_rpm" in field else ():
+        if column in field:
+            x = times(run)
+            marks = [
+                line(x, scale * field[name], label, BLACK if name == "t_ref_c" else RED, "dash")
+                for name, label in limits.items()
+                if field[name].notna().any()
+            ]
+            plots.append(figure(title, axis, [line(x, scale * field[column], "measured", BLUE), *marks]))
+    return plots

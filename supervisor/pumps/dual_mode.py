@@ -1,0 +1,128 @@
+"""Offset-free dual-mode MPC with gain scheduling, feedforward and preview. Alsharkawi (2017), appendices D, E and G.
+
+Each local model adds the outlet's responses to the flow, the DNI and the inlet (eq. E.11). A Kalman filter estimates
+the first one's state, and a constant error of the flow that stands for all that the model misses. All filters run in
+every step, so a switch finds its model ready. Inputs are deviations from the model's own steady state, and the flow
+is scaled to its steady effect, in K.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from troughfleet.agents.interface import Setup
+from troughfleet.agents.linear import qp
+from troughfleet.agents.linear.qp import Bounds
+from troughfleet.agents.linear.state_space import StateSpace
+from troughfleet.protocols.arrays import Columns, Matrix, Vector
+from troughfleet.supervisor.pumps.feedforward import Feedforward
+from troughfleet.supervisor.pumps.local_models import CONTROLLED, LocalModel
+from troughfleet.supervisor.pumps.settings import DualModeSettings
+
+THRESHOLDS = np.array([4.75, 6.75, 8.75]) / 12  # of the scheduling variable, as shares of the pump's limit
+DRIFT = 0.3  # variance of the flow's error in a step, over that of the outlet's reading
+
+
+class LocalMpc:
+    def __init__(self, model: LocalModel, settings: DualModeSettings) -> None:
+        self.model, flow = model, model.flow
+        self._gain = float(flow.c @ flow.steady)
+        parts = [StateSpace(flow.a, flow.b / self._gain, flow.c), *model.disturbances(settings.feedforward)]
+        a, c = linalg.block_diag(*(part.a for part in parts)), np.concatenate([part.c for part in parts])
+        self._a, self._c, self._b = a, c, linalg.block_diag(*(part.b[:, None] for part in parts))
+        self._steady = np.linalg.solve(np.eye(len(a)) - a, self._b)
+        self._gains = c @ self._steady
+        self.state = np.zeros(len(a) + 1)  # the last is the flow's error
+        self._filter = self._kalman(parts[0])
+        self._pose(max(settings.moves, settings.preview_steps), settings.w_move)
+
+    def _kalman(self, flow: StateSpace) -> Vector:
+        order = len(flow.b)
+        a, c = np.block([[flow.a, flow.b[:, None]], [np.zeros(order), 1.0]]), np.append(flow.c, 0.0)
+        spread = linalg.solve_discrete_are(a.T, c[:, None], np.diag([*np.full(order, 1e-9), DRIFT]), 1.0)
+        gain, whole = spread @ c / (c @ spread @ c + 1), np.zeros_like(self.state)
+        whole[:order], whole[-1] = gain[:-1], gain[-1]
+        return whole
+
+    def _pose(self, moves: int, weight: float) -> None:
+        """Eq. E.21. After the free moves the cost is that of the optimal feedback, from Riccati's equation."""
+        a, b, errors = self._a, self._b, np.outer(self._c, self._c)
+        terminal = linalg.solve_discrete_are(a, b[:, :1], errors + 1e-12 * np.eye(len(a)), weight)
+        state = np.eye(len(a), len(a) + 2 * moves, 2 * moves)  # from the flows, the DNIs, and the present state
+        cost = np.zeros((moves, state.shape[1]))
+        for move in range(moves):
+            state = a @ state
+            state[:, move], state[:, moves + move] = b[:, 0], b[:, 1]
+            cost += state[:, :moves].T @ (errors if move < moves - 1 else terminal) @ state
+        self.hessian: Matrix = cost[:, :moves] + weight * np.eye(moves)
+        self._by_sun, self._by_state, self._by_level = (
+            cost[:, moves : 2 * moves],
+            cost[:, 2 * moves :],
+            self.hessian.sum(1),
+        )
+
+    def _inputs(self, flow_m3_s: float, dni_w_m2: float, t_in_c: float) -> Vector:
+        model = self.model
+        flow = (flow_m3_s - model.flow_m3_s) * self._gain + self.state[-1]
+        return np.array([flow, dni_w_m2 - model.dni_w_m2, t_in_c - model.t_in_c])
+
+    def start(self, t_out_c: float, *inputs: float) -> None:
+        self.state[-1] += t_out_c - self.model.t_out_c - self._gains @ self._inputs(*inputs)
+        self.state[:-1] = self._steady @ self._inputs(*inputs)
+
+    def correct(self, t_out_c: float) -> None:
+        self.state += self._filter * (t_out_c - self.model.t_out_c - self._c @ self.state[:-1])
+
+    def advance(self, *inputs: float) -> None:
+        self.state[:-1] = self._a @ self.state[:-1] + self._b @ self._inputs(*inputs)
+
+    def linear(self, t_ref_c: float, dni_w_m2: Vector, t_in_c: float, bounds: Bounds) -> Vector:
+        """Of the QP in the flows, as shares of this model's. The target is the nearest that the flow can hold."""
+        model, target = self.model, self._inputs(self.model.flow_m3_s, dni_w_m2[-1], t_in_c)
+        wanted_m3_s = model.flow_m3_s + (t_ref_c - model.t_out_c - self._gains @ target) / self._gain
+        steady_m3_s = min(max(wanted_m3_s, bounds.low), bounds.high)
+        target[0] += (steady_m3_s - model.flow_m3_s) * self._gain
+        by_error = self._by_state @ (self.state[:-1] - self._steady @ target)
+        by_error += self._by_sun[:, : len(dni_w_m2) - 1] @ (dni_w_m2[:-1] - dni_w_m2[-1])
+        return (by_error / self._gain - self._by_level * steady_m3_s) / model.flow_m3_s
+
+
+class DualModeLaw:
+    def __init__(self, setup: Setup, settings: DualModeSettings, models: Columns) -> None:
+        self._settings, self._feedforward = settings, Feedforward(setup.nameplate)
+        self._thresholds_m3_s = THRESHOLDS * setup.design.flow_per_loop_m3_s
+        used = CONTROLLED if settings.scheduled else CONTROLLED[1:2]
+        self._bank = [LocalMpc(LocalModel.of(models, twelfths), settings) for twelfths in used]
+        self._started, self._chosen = np.zeros(1), 0
+
+    def plan(self, field: Mapping[str, Any], bounds: Bounds) -> float:
+        beam = field["optics"] * field["dni_w_m2"]
+        ahead = field["optics"] * field["dni_ahead_w_m2"] if self._settings.preview_steps else np.array([beam])
+        self._disturbances = ahead[0], field["t_in_c"]
+        for local in self._bank:
+            if not self._started[0]:
+                local.start(field["t_out_c"], bounds.anchor, *self._disturbances)
+            local.correct(field["t_out_c"])
+        self._started[:] = 1
+        if self._settings.scheduled:  # eq. E.6
+            wanted_m3_s = self._feedforward.at(field).flow_m3_s(max(field["t_ref_c"], field["t_in_c"] + 1))
+            self._chosen = int(self._thresholds_m3_s.searchsorted(wanted_m3_s))
+        local = self._bank[self._chosen]
+        linear = local.linear(field["t_ref_c"], ahead[: self._settings.preview_steps + 1], field["t_in_c"], bounds)
+        plan = qp.solve(local.hessian, linear, Bounds(*(bound / local.model.flow_m3_s for bound in bounds)))
+        return np.nan if plan is None else float(plan[0]) * local.model.flow_m3_s
+
+    def apply(self, flow_m3_s: float) -> dict[str, float]:
+        for local in self._bank:
+            local.advance(flow_m3_s, *self._disturbances)
+        return {"local_model": self._chosen + 1 if self._settings.scheduled else 2}
+
+    def save(self) -> Columns:
+        return {f"{index}": local.state.copy() for index, local in enumerate(self._bank)} | {"on": self._started.copy()}
+
+    def restore(self, saved: Columns) -> None:
+        self._started[:] = saved["on"]
+        for index, local in enumerate(self._bank):
+            local.state[:] = saved[f"{index}"]
