@@ -52,6 +52,11 @@ class Brief:
         usual_s = (10 + scenario.field.loops / 100) * (30 if scenario.control.solver == "casadi" else 1)
         return scenario.fleet.timeout_s or usual_s
 
+    @property
+    def paced_step_s(self) -> float:
+        """The real time of a control step, or 0 in lockstep."""
+        return self.scenario.control.period_s / (self.scenario.fleet.speed or math.inf)
+
     def members(self, cores: int = 0) -> list[Member]:
         loops, hosts = self.scenario.field.loops, self.scenario.fleet.hosts
         if hosts is None:

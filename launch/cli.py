@@ -143,6 +143,16 @@ def reproduce(
 
 
 @_command
+def operate(folder: given.Folder, settings: given.Settings = None) -> None:
+    """Change the reference or a limit of a running fleet."""
+    from troughfleet.launch import desk
+    from troughfleet.launch.scenario import parse_setting
+
+    for change in desk.operate(folder, dict(map(parse_setting, settings or []))):
+        print(f"{change}.")
+
+
+@_command
 def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")] = None,
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of scenario files.")] = False,

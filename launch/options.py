@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from troughfleet.launch.scenario import Scenario
 
 Source = Annotated[str, Argument(metavar="[SCENARIO]", help="A shipped scenario's name, or a TOML file.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A run folder.")]
 Loops = Annotated[int | None, Option(metavar="N", help="Loops in the field.")]
 Controller = Annotated[
     str | None,

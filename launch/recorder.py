@@ -40,7 +40,7 @@ class Recorder:
         self.path, self._started = path, started
         self._records: list[dict[str, Any]] = []
         self._parts, self._written = Counter[str](), time.monotonic()
-        scenario = brief.scenario
+        self._scenario = scenario = brief.scenario
         self.summary: dict[str, Any] = {
             "format": folder.FORMAT,
             "status": "running",
@@ -89,8 +89,16 @@ class Recorder:
     def add(self, record: dict[str, Any]) -> None:
         if not self.steps:
             self.summary["timing"]["startup_s"] = time.monotonic() - self._started
+        for reply in record.get("orders", ()):
+            if "schedules" in reply:
+                self._reschedule(reply["schedules"])
         self._records.append(record)
         self.flush_if_due()
+
+    def _reschedule(self, schedules: dict[str, Any]) -> None:
+        self._scenario = self._scenario.replace(schedules)
+        with folder.replacing(self.path / "scenario.toml") as draft:
+            draft.write_text(self._scenario.to_toml(), "utf-8")
 
     def flush_if_due(self) -> None:
         large = len(self._records) * self.summary["loops"] >= PART_ROWS

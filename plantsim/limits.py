@@ -8,6 +8,7 @@ from troughfleet.plantsim.settings import FieldSettings
 from troughfleet.protocols.events import NO_READING
 from troughfleet.protocols.sections import Section, knots_of, schedule_of
 
+FIRST_PRESSURE = 0.985  # of its limit
 Speed = Annotated[float | dict[str, float], schedule_of("a speed", 0, 1e5)]
 
 
@@ -32,7 +33,7 @@ class Limits:
     """Before a schedule's first time there is no limit but the pump's own."""
 
     def __init__(self, settings: LimitSettings, field: FieldSettings, period_s: float) -> None:
-        self._period_s, (slowest, fastest) = period_s, field.pump_rpm
+        self._field, self._period_s, (slowest, fastest) = field, period_s, field.pump_rpm
         usual = {"speed_min_rpm": slowest, "speed_max_rpm": fastest, "slew_rpm_s": (fastest - slowest) / period_s}
         self._knots = {}
         for name, schedule in settings:
@@ -46,6 +47,15 @@ class Limits:
     def value(self, name: str, day_s: Any) -> Any:
         times_s, values = self._knots[name]
         return values[np.searchsorted(times_s, day_s, side="right") - 1]
+
+    def first_share(self, day_s: float, t_oil_c: float, t_ambient_c: float) -> float:
+        """The most of the pump's limit with which a day can begin, steady and inside the limits."""
+        now, steam, shares = self.at(day_s), self._field.steam, np.linspace(0.0, 1.0, 21)
+        share = min(self._field.share_at(now["pump_top_rpm"]), 1.0)
+        if now["steam_limit_bar"] == NO_READING:
+            return share
+        bars = steam.bar(steam.after_c(t_oil_c, t_oil_c, shares, t_ambient_c, np.inf), t_oil_c, shares)
+        return min(share, float(np.interp(FIRST_PRESSURE * now["steam_limit_bar"], bars, shares)))
 
     def at(self, day_s: float) -> dict[str, float]:
         """The floor and the top are the speeds from which the slew rate still reaches the limits to come."""

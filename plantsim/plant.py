@@ -1,5 +1,6 @@
 """The plant's side of a run: publish the state, conduct the rounds, apply the commands, hand on the record."""
 
+import json
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from troughfleet.plantsim.lumping import as_lumped
 from troughfleet.plantsim.world import World
 from troughfleet.protocols.arrays import Columns, Mask, Vector
 from troughfleet.protocols.conductor import Members, conduct
-from troughfleet.protocols.events import NORMAL, OFFLINE, Event
+from troughfleet.protocols.events import NORMAL, OFFLINE, Event, event
 from troughfleet.protocols.graph import NO_LOADS
 from troughfleet.protocols.roster import Member
 from troughfleet.protocols.wire import Frame
@@ -56,14 +57,17 @@ class Plant:
             self._tick(tick, step)
             step.note(max(tick, 0) * line.tick_s, self._fleet.take_events())
             if tick >= 0 and (tick + 1) % line.ticks_in_step == 0:
+                orders = [self._obey(order, tick, step) for order in self._fleet.take_orders()]
                 record = step.record(self._world.scores.values) | {"collectors": self._world.wear.measures()}
-                orders = self._fleet.take_orders() if self._operator else []
-                self._fleet.publish(record | {"orders": [self._obey(order, tick) for order in orders]})
+                self._fleet.publish(record | {"orders": orders})
                 step = _Step()
 
-    def _obey(self, order: Frame, tick: int) -> Frame:
+    def _obey(self, order: Frame, tick: int, step: "_Step") -> Frame:
         assert self._operator
-        return order | self._operator(order["settings"], self._world.timeline.next_step_s(tick))
+        line = self._world.timeline
+        reply = self._operator(json.loads(order["settings"]), line.next_step_s(tick))
+        step.note(tick * line.tick_s, [event("operated", text) for text in reply.get("made", ())])
+        return reply
 
     def _tick(self, tick: int, step: "_Step") -> None:
         world, line = self._world, self._world.timeline

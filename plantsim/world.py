@@ -213,10 +213,10 @@ class World:
         t_in_c = self.settings.inlet_for_c(t_ref_c)
         lost_w = heat_loss_w((t_ref_c + t_in_c) / 2, self._t_ambient_c[0], loop.h1_w_m2_k, loop.h2_w_m2_k2, plate)
         gain_w = loop.efficiency * loop.aperture_m2 * self._optics[0] * self._dni[0].mean() - lost_w
-        most = min(loop.flow_max_m3_s, settings.flow_per_loop_m3_s)
-        self._restart(
-            t_in_c, t_ref_c, np.clip(steady_flow_m3_s(gain_w, t_ref_c, t_in_c, plate), loop.flow_min_m3_s, most)
-        )
+        share = self.limits.first_share(self._day_s[0], t_ref_c, self._t_ambient_c[0]) if self.limits else 1.0
+        most = min(loop.flow_max_m3_s, settings.flow_per_loop_m3_s * share)
+        flow_m3_s = max(min(steady_flow_m3_s(gain_w, t_ref_c, t_in_c, plate), most), loop.flow_min_m3_s)
+        self._restart(t_in_c, t_ref_c, flow_m3_s)
 
     def _restart(self, t_in_c: float, t_out_c: float, flow_m3_s: float, bypassed: bool = False) -> None:
         self._loops.fill(t_in_c, t_out_c)

@@ -94,7 +94,7 @@ def compare(runs: Runs) -> Iterator[Row]:
     for case, run in runs.items():
         for published, window in ((RMSE, WINDOWS["scheduled"]), (LOCAL_RMSE, WINDOWS["local"])):
             if case in published:
-                yield Row(case, "RMSE under clear sky", "°C", published[case], _rmse(run, *window))  # type: ignore[index]
+                yield Row(case, "RMSE under clear sky", "°C", published[case], _rmse(run, *window))
                 yield Row(case, "RMSE from 12:45", "°C", None, _rmse(run, "12:45"))
         if case.startswith("clouds"):
             yield Row(case, "RMSE under the clouds", "°C", None, _rmse(run, "12:15"))

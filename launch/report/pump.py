@@ -5,7 +5,7 @@ from troughfleet.launch.report.charts import BLACK, BLUE, RED, Figure, figure, l
 from troughfleet.launch.results import Run
 
 # Title, axis, scale, the column, and those of its limits.
-PLOTS = (
+PLOTS: tuple[tuple[str, str, float, str, dict[str, str]], ...] = (
     ("The field's outlet", "temperature (°C)", 1, "t_out_c", {"t_ref_c": "reference"}),
     ("The pump's speed", "speed (rpm)", 1, "pump_rpm", {"pump_min_rpm": "least", "pump_max_rpm": "greatest"}),
     ("The steam's pressure", "pressure (bar)", 1, "steam_bar", {"steam_limit_bar": "limit"}),

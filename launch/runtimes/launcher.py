@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from troughfleet.launch.brief import Brief
+from troughfleet.launch.desk import Desk
 from troughfleet.launch.progress import Progress
 from troughfleet.launch.recorder import Recorder
 from troughfleet.launch.runtimes.by_hand import ByHand
@@ -48,7 +49,10 @@ class Launcher:
         self._keeper = KeeperLine.open("processes" if self._by_hand else self._fleet.runtime, order)
         try:
             ip = self._await_keeper()
-            with Endpoint(LAUNCHER, self._keys[LAUNCHER], frame_limit(scenario.field.loops), ip) as self._endpoint:
+            with (
+                Endpoint(LAUNCHER, self._keys[LAUNCHER], frame_limit(scenario.field.loops), ip) as self._endpoint,
+                Desk(self._recorder.path, self._brief.paced_step_s) as self._desk,
+            ):
                 task = {"brief": order["brief"], "launcher": self._endpoint.address}
                 self._start([Member(PLANT)], task | {"port": self._by_hand.port if self._by_hand else 0})
                 reason = "The run was interrupted."
@@ -86,6 +90,8 @@ class Launcher:
             elif time.monotonic() - heard > patience_s:
                 raise RunError(f"The plant has been silent for {patience_s:g} s.")
             self._recorder.flush_if_due()
+            for order in self._desk.orders() if self._plant else ():
+                self._tell_plant({"kind": "order", "order": order})
             if not self._finished and (news := self._keeper.news()):
                 for name, life, how in news["deaths"]:
                     self._mourn(name, life, how)
@@ -97,6 +103,8 @@ class Launcher:
         elif kind == "record":
             self._recorder.summary["dropped_frames"] = dict(Counter(frame["dropped"]) + self._endpoint.dropped)
             self._recorder.add(frame["record"])
+            for reply in frame["record"].get("orders", ()):
+                self._desk.answer(reply)
             self._tell_plant({"kind": "stored", "count": self._recorder.steps})
             self._progress.show(self._recorder.steps)
         elif kind == "listening":

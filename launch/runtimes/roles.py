@@ -10,6 +10,7 @@ from typing import Any
 from troughfleet.agents.service import Service
 from troughfleet.launch.assembly import make_host, make_world
 from troughfleet.launch.brief import Brief
+from troughfleet.launch.operating import Operator
 from troughfleet.launch.runtimes.capacity import raise_file_limit
 from troughfleet.launch.runtimes.inline_fleet import InlineFleet
 from troughfleet.plantsim.admission import Admission
@@ -65,7 +66,8 @@ def run_plant(member: Member, brief: Brief, keys: Keys, launcher: str, ip: str, 
         fleet.tell_launcher({"kind": "listening", "member": _located(member, endpoint).to_wire()})
         reason = ""
         try:
-            plant = Plant(make_world(brief), fleet)
+            world = make_world(brief)
+            plant = Plant(world, fleet, Operator(brief, world))
             fleet.gather()
             plant.run()
         except Exception as error:

@@ -57,11 +57,8 @@ class LocalMpc:
             state[:, move], state[:, moves + move] = b[:, 0], b[:, 1]
             cost += state[:, :moves].T @ (errors if move < moves - 1 else terminal) @ state
         self.hessian: Matrix = cost[:, :moves] + weight * np.eye(moves)
-        self._by_sun, self._by_state, self._by_level = (
-            cost[:, moves : 2 * moves],
-            cost[:, 2 * moves :],
-            self.hessian.sum(1),
-        )
+        self._by_sun, self._by_state = cost[:, moves : 2 * moves], cost[:, 2 * moves :]
+        self._by_level, self._weight = cost[:, :moves].sum(axis=1), weight
 
     def _inputs(self, flow_m3_s: float, dni_w_m2: float, t_in_c: float) -> Vector:
         model = self.model
@@ -79,14 +76,19 @@ class LocalMpc:
         self.state[:-1] = self._a @ self.state[:-1] + self._b @ self._inputs(*inputs)
 
     def linear(self, t_ref_c: float, dni_w_m2: Vector, t_in_c: float, bounds: Bounds) -> Vector:
-        """Of the QP in the flows, as shares of this model's. The target is the nearest that the flow can hold."""
+        """Of the QP in the flows, as shares of this model's.
+
+        Each move is weighed against the flow that would hold the reference in its own step's DNI, as far as the
+        limits allow. Against that of the last DNI, a far cloud would draw the present flow toward its own.
+        """
         model, target = self.model, self._inputs(self.model.flow_m3_s, dni_w_m2[-1], t_in_c)
         wanted_m3_s = model.flow_m3_s + (t_ref_c - model.t_out_c - self._gains @ target) / self._gain
-        steady_m3_s = min(max(wanted_m3_s, bounds.low), bounds.high)
-        target[0] += (steady_m3_s - model.flow_m3_s) * self._gain
-        by_error = self._by_state @ (self.state[:-1] - self._steady @ target)
-        by_error += self._by_sun[:, : len(dni_w_m2) - 1] @ (dni_w_m2[:-1] - dni_w_m2[-1])
-        return (by_error / self._gain - self._by_level * steady_m3_s) / model.flow_m3_s
+        target[0] += (wanted_m3_s - model.flow_m3_s) * self._gain
+        brighter = np.zeros(len(self.hessian))
+        brighter[: len(dni_w_m2) - 1] = dni_w_m2[:-1] - dni_w_m2[-1]
+        by_error = self._by_state @ (self.state[:-1] - self._steady @ target) + self._by_sun @ brighter
+        steady_m3_s = np.clip(wanted_m3_s - brighter * self._gains[1] / self._gain, bounds.low, bounds.high)
+        return (by_error / self._gain - self._by_level * wanted_m3_s - self._weight * steady_m3_s) / model.flow_m3_s
 
 
 class DualModeLaw:
