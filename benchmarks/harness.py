@@ -57,3 +57,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def las_vegas(file: str) -> dict[str, Any]:
+    """The station's files do not say where it is."""
+    return {"weather.file": file, "weather.latitude": 36.06, "weather.longitude": -115.08}

@@ -18,7 +18,7 @@ def test_a_folder_imports_only_from_those_below_it(folder):
 
 def test_controllers_never_import_the_true_plant():
     texts = [path.read_text() for folder in ("agents", "supervisor") for path in (ROOT / folder).rglob("*.py")]
-    used = {name for text in texts for name in re.findall(r"troughfleet\.plantsim\.(\w+)", text)}
+    used = {name for text in texts for name in re.findall(r"troughfleet\.plantsim(?:\.| import )(\w+)", text)}
     assert used == {"hydraulics", "loop_settings", "nameplate", "power", "segments", "settings"}
 
 
