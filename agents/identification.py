@@ -61,6 +61,12 @@ class Identifier:
         eta, h1, h2 = self.state[:, :RISE].T.copy()
         return {"eta_est": eta, "h1_est": h1, "h2_est": h2}
 
+    def save(self) -> Columns:
+        return {"identifier": self.state.copy()}
+
+    def restore(self, saved: Columns) -> None:
+        self.state[:] = saved["identifier"]
+
 
 @part
 def _learn_efficiency(loop: Vector, error: float, gains: Gains) -> None:

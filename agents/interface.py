@@ -37,6 +37,7 @@ class Setup:
     sample_s: float
     seed: int
     design: FieldSettings = dataclasses.field(default_factory=FieldSettings)  # with the loop as it is, not lumped
+    parameters: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # for a user's code
 
 
 @dataclass(slots=True)

@@ -34,11 +34,11 @@ class TrackingPlanner(Planner):
         return self.identifier.estimates()
 
     def save(self) -> Columns:
-        return super().save() | self.screen.save() | {"identifier": self.identifier.state.copy()}
+        return super().save() | self.screen.save() | self.identifier.save()
 
     def restore(self, saved: Columns) -> None:
         super().restore(saved)
-        self.identifier.state[:] = saved["identifier"]
+        self.identifier.restore(saved)
         self.screen.restore(saved)
 
     def _learn(self, seen: Observation) -> None:

@@ -8,6 +8,7 @@ from troughfleet.agents.host import Host
 from troughfleet.agents.interface import Setup
 from troughfleet.launch.brief import Brief
 from troughfleet.launch.controllers import agent_layers, supervisor_layers
+from troughfleet.launch.scenario import Scenario
 from troughfleet.launch.settings import PUMP_ALONE
 from troughfleet.plantsim.forecast import Forecast
 from troughfleet.plantsim.layout import sky_points_m
@@ -27,7 +28,7 @@ def make_timeline(brief: Brief) -> Timeline:
     field, periods_s = scenario.field, [control.period_s]
     start_c = min(field.power_block.t_design_c, float(control.collectors.fixed_c(field)[-1]))
     from_s, references_c = knots_of(start_c if isinstance(control.reference_c, str) else control.reference_c)
-    identifies = control.objective == "track" and not brief.source and control.controller not in PUMP_ALONE
+    identifies = control.objective == "track" and not brief.own_agents and control.controller not in PUMP_ALONE
     cools = control.identify == "all" and (identifies or control.reports_yields)
     periods_s += [control.collectors.last_period_s] * (control.defocus != "none")
     return Timeline(
@@ -49,8 +50,8 @@ def make_world(brief: Brief) -> World:
     sky = Sky(brief.series, scenario.weather, sky_points_m(scenario.field), scenario.seed)
     scores = Scores(mpc.w_error, mpc.w_move, scenario.field.step_s)
     control, told, along = scenario.control, scenario.weather.forecast, set()
-    for_power = control.objective != "track" and not brief.source
-    steps = told.steps if brief.source else control.power.horizon * for_power
+    for_power = control.objective != "track" and not brief.own_agents
+    steps = told.steps if brief.own_agents else control.power.horizon * for_power
     if for_power and control.power.profile == "known":
         along.add("segments")
     elif for_power and scenario.field.sensors.temperatures != "outlet":
@@ -71,18 +72,16 @@ def make_limits(brief: Brief) -> Limits | None:
     return Limits(control.limits, brief.scenario.field, control.period_s) if control.controller in PUMP_ALONE else None
 
 
+def make_setup(scenario: Scenario, member: Member) -> Setup:
+    field, control = scenario.field, scenario.control
+    return Setup(
+        member.loops, field.loops, as_lumped(field), field.flow_limit_m3_s, control.period_s, field.step_s,
+        scenario.seed, field.as_designed(), control.parameters,
+    )  # fmt: skip
+
+
 def make_host(brief: Brief, member: Member) -> Host:
-    scenario, field, timeline = brief.scenario, brief.scenario.field, make_timeline(brief)
-    setup = Setup(
-        member.loops,
-        field.loops,
-        as_lumped(field),
-        field.flow_limit_m3_s,
-        timeline.period_s,
-        field.step_s,
-        scenario.seed,
-        field.as_designed(),
-    )
+    scenario, setup, timeline = brief.scenario, make_setup(brief.scenario, member), make_timeline(brief)
     layers = agent_layers(brief, setup) if member.role == "host" else supervisor_layers(brief, setup)
     network = Network(member.loops, brief.graph, scenario.network, scenario.seed, timeline.start_s)
     return Host(member, layers, network, timeline.tick_s)

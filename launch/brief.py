@@ -4,15 +4,17 @@ import dataclasses
 import difflib
 import math
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from troughfleet.agents.own_code import Code
+from troughfleet.agents.plain import kinds_of
 from troughfleet.launch import consistency, plant_files
 from troughfleet.launch.linear_models import models_for
 from troughfleet.launch.scenario import Scenario
-from troughfleet.launch.settings import own_class
 from troughfleet.plantsim.layout import loops_in_bank, positions_m
 from troughfleet.plantsim.series import Series
 from troughfleet.plantsim.sky_settings import WeatherSettings
@@ -26,6 +28,7 @@ from troughfleet.protocols.text import read_text
 
 LEAST_LOOPS_FOR_A_HOST = 20
 NAMED_PARTS = 10
+MOST_CODE_BYTES = 5_000_000
 Warn = Callable[[str], None]
 
 
@@ -33,7 +36,7 @@ Warn = Callable[[str], None]
 class Brief:
     scenario: Scenario  # resolved
     graph: Graph
-    source: str  # of the user's own controller
+    code: dict[str, Code]  # the user's own, by its role
     series: Series | None  # only the plant gets it
     models: Columns  # linear ones, from experiments
 
@@ -41,6 +44,10 @@ class Brief:
     def steps(self) -> int:
         day_s = seconds_of_day(self.scenario.time.end) - seconds_of_day(self.scenario.time.start)
         return math.ceil(day_s / self.scenario.control.period_s - 1e-9)
+
+    @property
+    def own_agents(self) -> bool:
+        return "controller" in self.code
 
     @property
     def supervised(self) -> bool:
@@ -72,21 +79,24 @@ class Brief:
             "loops": self.graph.loops,
             "timeout_s": self.timeout_s,
             "edges": self.graph.edges,
-            "source": self.source,
+            "code": {role: list(code) for role, code in self.code.items()},
             "models": self.models,
             "series": vars(self.series) if weather else None,
         }
 
     @classmethod
     def from_wire(cls, fields: dict[str, Any]) -> "Brief":
+        """A plant of another make may send the scenario alone. The member then works out the rest."""
+        scenario = Scenario.model_validate(fields["scenario"]) if "code" in fields else None
+        if scenario is None:
+            scenario = Scenario._from_table(fields["scenario"])
+            consistency.check(scenario)
+            return cls(
+                _resolved(scenario), _graph(scenario, warnings.warn), _code(scenario), None, models_for(scenario)
+            )
+        code = {role: Code(*parts) for role, parts in fields["code"].items()}
         series = fields["series"] and Series(**fields["series"])
-        return cls(
-            Scenario.model_validate(fields["scenario"]),
-            Graph(fields["loops"], fields["edges"]),
-            fields["source"],
-            series,
-            fields["models"],
-        )
+        return cls(scenario, Graph(fields["loops"], fields["edges"]), code, series, fields["models"])
 
 
 def prepare(scenario: Scenario, warn: Warn) -> Brief:
@@ -94,16 +104,34 @@ def prepare(scenario: Scenario, warn: Warn) -> Brief:
     consistency.check(scenario)
     graph = _graph(scenario, warn)
     consistency.check_cuts(scenario, graph)
-    source = ""
-    if own := own_class(scenario.control.controller):
-        from troughfleet.agents.plain import load_class
-
-        source = read_text(Path(own[0]), 5_000_000)
-        load_class(source, *own)
-    if scenario.control.solver == "casadi":
-        scenario = scenario.replace({"control.coordination": "leader"})
+    code, scenario = _code(scenario), _resolved(scenario)
     series, weather = _sky(scenario, warn)
-    return Brief(scenario.replace({"weather": weather.model_dump()}), graph, source, series, models_for(scenario))
+    return Brief(scenario.replace({"weather": weather.model_dump()}), graph, code, series, models_for(scenario))
+
+
+def _resolved(scenario: Scenario) -> Scenario:
+    if scenario.control.solver == "casadi" or "model" in scenario.control.own:
+        return scenario.replace({"control.solver": "casadi", "control.coordination": "leader"})
+    return scenario
+
+
+def _code(scenario: Scenario) -> dict[str, Code]:
+    """Read, and loaded once for its errors."""
+    code = {
+        role: Code(home, name, read_text(Path(home), MOST_CODE_BYTES) if home.endswith(".py") else "")
+        for role, (home, name) in scenario.control.own.items()
+    }
+    for role, one in code.items():
+        if role == "controller":
+            kinds_of(one.load("step"))
+        elif role == "model":
+            from troughfleet.agents.mpc.reference import own_model
+            from troughfleet.launch.assembly import make_setup
+
+            own_model(one, make_setup(scenario, Member("supervisor")))
+        else:
+            one.load("update") if role == "identifier" else one.function()
+    return code
 
 
 def _sky(scenario: Scenario, warn: Warn) -> tuple[Series, WeatherSettings]:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from troughfleet.launch import folder
 from troughfleet.launch.brief import Warn
+from troughfleet.launch.own_names import own_name
 from troughfleet.launch.report.cases import write_cases
 from troughfleet.launch.results import Run, load_run
 from troughfleet.launch.running import Launch
 from troughfleet.launch.scenario import Scenario
-from troughfleet.launch.settings import own_class
 from troughfleet.launch.tables import write_results
 from troughfleet.protocols.errors import InputError, RunError
 
@@ -21,7 +21,7 @@ def compare(
         raise InputError("--controllers names none. Give them as centralized,decentralized.")
     cases = {}
     for controller in controllers:
-        own = own_class(controller)
+        own = own_name(controller)
         case = folder.safe_name(f"{Path(own[0]).stem}-{own[1]}" if own else controller)
         if case in cases:
             raise InputError(f"--controllers has two cases named {case}. Name each once.")

@@ -9,7 +9,8 @@ from troughfleet.agents.interface import Controller, Setup
 from troughfleet.agents.mpc.problem import MODEL_WIDTH, Problem, Solver
 from troughfleet.agents.mpc.solver import CompiledSolver
 from troughfleet.agents.neighbours import TradingAgents
-from troughfleet.agents.plain import PlainAgents, load_class
+from troughfleet.agents.own_identifier import OwnIdentifier
+from troughfleet.agents.plain import PlainAgents
 from troughfleet.agents.planner import Planner
 from troughfleet.agents.power.logic import LogicAgents
 from troughfleet.agents.power.model import model_width
@@ -19,10 +20,12 @@ from troughfleet.agents.power.solver import PowerSolver
 from troughfleet.agents.reporter import Reporter
 from troughfleet.agents.tracking import TrackingPlanner
 from troughfleet.launch.brief import Brief
-from troughfleet.launch.settings import PUMP_ALONE, SUPERVISED, ControlSettings, own_class
+from troughfleet.launch.settings import PUMP_ALONE, SUPERVISED, ControlSettings
+from troughfleet.plantsim.layout import positions_m
 from troughfleet.protocols.arrays import Columns
 from troughfleet.supervisor.coalitions import CoalitionSupervisor
 from troughfleet.supervisor.logic import LogicSupervisor
+from troughfleet.supervisor.own_rules import Rules
 from troughfleet.supervisor.pump import PumpSupervisor
 from troughfleet.supervisor.pumps.governor import Governor, Law
 from troughfleet.supervisor.pumps.mojave import MojaveLaw
@@ -32,11 +35,11 @@ from troughfleet.supervisor.reference import DisturbanceReference, PowerReferenc
 
 def agent_layers(brief: Brief, setup: Setup) -> list[Controller]:
     control, layers = brief.scenario.control, list[Controller]()
-    tracker = _tracking_planner(control, setup)
+    tracker = _tracking_planner(brief, setup)
     if control.controller not in PUMP_ALONE:
         layers.append(_flow_agents(brief, setup, tracker))
     if control.reports_yields:
-        layers.append(Reporter(tracker, own=control.controller in PUMP_ALONE or bool(brief.source)))
+        layers.append(Reporter(tracker, own=control.controller in PUMP_ALONE or brief.own_agents))
     if control.defocus != "none":
         layers.append(DefocusAgents(setup, control.defocus, control.collectors, brief.models))
     return layers
@@ -47,7 +50,7 @@ def supervisor_layers(brief: Brief, setup: Setup) -> list[Controller]:
     if control.controller in PUMP_ALONE:
         layers.append(Governor(setup, control.pump, _pump_law(control, setup, brief.models), brief.models))
     elif control.controller in SUPERVISED:
-        layers.append(_flow_supervisor(control, setup))
+        layers.append(_flow_supervisor(brief, setup))
     if control.reports_yields:
         held_c = None if control.defocus == "none" else float(control.collectors.fixed_c(setup.design)[-1])
         layers.append(PowerReference(setup, held_c))
@@ -68,8 +71,8 @@ def _pump_law(control: ControlSettings, setup: Setup, models: Columns) -> Law:
 
 def _flow_agents(brief: Brief, setup: Setup, tracker: TrackingPlanner) -> Controller:
     control, neighbours = brief.scenario.control, map(brief.graph.neighbours, setup.addresses.tolist())
-    if own := own_class(control.controller):
-        return PlainAgents(load_class(brief.source, *own), setup, neighbours)
+    if brief.own_agents:
+        return PlainAgents(brief.code["controller"].load("step"), setup, neighbours)
     if control.controller == "logic":
         return LogicAgents(_power_planner(control, setup), control.power.increments)
     planner: Planner = tracker if control.objective == "track" else _power_planner(control, setup)
@@ -82,26 +85,29 @@ def _flow_agents(brief: Brief, setup: Setup, tracker: TrackingPlanner) -> Contro
     return CoalitionAgents(planner, METHODS[control.coordination])
 
 
-def _flow_supervisor(control: ControlSettings, setup: Setup) -> Controller:
+def _flow_supervisor(brief: Brief, setup: Setup) -> Controller:
+    control = brief.scenario.control
     power, mpc, tracking = control.power, control.mpc, control.objective == "track"
     if control.controller == "logic":
         return LogicSupervisor(setup, power.moves, power.increments)
     if control.controller == "no-valves" and tracking:
-        return PumpSupervisor(setup, Problem.pose(setup, mpc, mpc.moves), make_solver(control), MODEL_WIDTH)
+        return PumpSupervisor(setup, Problem.pose(setup, mpc, mpc.moves), make_solver(brief, setup), MODEL_WIDTH)
     if control.controller == "no-valves":
         width = model_width(power.segments, power.horizon)
         return PumpSupervisor(setup, power_problem(control, setup), _power_solver(control, setup), width)
     mpc = mpc if tracking else mpc.model_copy(update={"moves": power.moves})
     most = 1 if control.controller == "centralized" else control.supervisor.coalitions_for(setup.loops)
-    return CoalitionSupervisor(setup, mpc, control.supervisor, make_solver(control), most, tracking)
+    own = [brief.code[role].function() if role in brief.code else None for role in ("clustering", "allocator")]
+    rules = Rules(setup, positions_m(brief.scenario.field), *own)
+    return CoalitionSupervisor(setup, mpc, control.supervisor, make_solver(brief, setup), most, tracking, rules)
 
 
-def make_solver(control: ControlSettings) -> Solver:
-    if control.solver == "compiled":
+def make_solver(brief: Brief, setup: Setup) -> Solver:
+    if brief.scenario.control.solver == "compiled":
         return CompiledSolver()
-    from troughfleet.agents.mpc.reference import CasadiSolver
+    from troughfleet.agents.mpc.reference import CasadiSolver, own_model
 
-    return CasadiSolver()
+    return CasadiSolver(own_model(brief.code["model"], setup) if "model" in brief.code else None)
 
 
 def power_problem(control: ControlSettings, setup: Setup) -> PowerProblem:
@@ -109,9 +115,12 @@ def power_problem(control: ControlSettings, setup: Setup) -> PowerProblem:
     return PowerProblem.for_power(setup, control.power, control.mpc, control.objective, local)
 
 
-def _tracking_planner(control: ControlSettings, setup: Setup) -> TrackingPlanner:
+def _tracking_planner(brief: Brief, setup: Setup) -> TrackingPlanner:
+    control = brief.scenario.control
     identifier = Identifier(setup, control.identification, control.identify)
-    return TrackingPlanner(setup, control.mpc, identifier, make_solver(control), control.defocus != "none")
+    if own := brief.code.get("identifier"):
+        identifier = OwnIdentifier(own.load("update"), setup, map(brief.graph.neighbours, setup.addresses.tolist()))
+    return TrackingPlanner(setup, control.mpc, identifier, make_solver(brief, setup), control.defocus != "none")
 
 
 def _power_planner(control: ControlSettings, setup: Setup) -> PowerPlanner:

@@ -12,8 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationError
 
-from troughfleet.launch import mistakes, plant_files, toml_writer
-from troughfleet.launch.settings import ControlSettings, FleetSettings, own_class
+from troughfleet.launch import mistakes, own_names, plant_files, toml_writer
+from troughfleet.launch.settings import ControlSettings, FleetSettings
 from troughfleet.plantsim.settings import FieldSettings, TimeSettings
 from troughfleet.plantsim.sky_settings import WeatherSettings
 from troughfleet.protocols.errors import InputError
@@ -59,6 +59,11 @@ class Scenario(Section):
         data, origin = _read(source, Path(), [])
         return cls._checked(data, settings or {}, origin)
 
+    @classmethod
+    def _from_table(cls, data: dict[str, Any]) -> "Scenario":
+        """What a scenario file holds."""
+        return cls._checked(_layered(copy.deepcopy(data), Path("scenario"), []), {}, Origin())
+
     def replace(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with changes such as `{"control.controller": "centralized"}`."""
         return self._checked(self.model_dump(), settings, self._origin)
@@ -103,7 +108,10 @@ def _read(source: str | os.PathLike[str], folder: Path, extending: list[Path]) -
         raise InputError(f"{where}{source} is neither a file nor a shipped scenario. Shipped: {', '.join(shipped)}.")
     if path.resolve() in [one.resolve() for one in extending]:
         raise InputError(f"{path} extends itself, by way of {extending[-1]}. Remove one `extends`.")
-    data: dict[str, Any] = {"name": path.stem} | plant_files.parse(origin.text, path)
+    return _layered({"name": path.stem} | plant_files.parse(origin.text, path), path, extending), origin
+
+
+def _layered(data: dict[str, Any], path: Path, extending: list[Path]) -> dict[str, Any]:
     below: dict[str, Any] = {}
     _anchor_paths(data, path.parent)
     if (base := data.pop("extends", None)) is not None:
@@ -112,7 +120,7 @@ def _read(source: str | os.PathLike[str], folder: Path, extending: list[Path]) -
         below = _read(base, path.parent, [*extending, path])[0]
     if plant := plant_files.take_name(data):
         below = plant_files.overlay(plant_files.without_plant(below), plant_files.read(plant, path.parent, Scenario))
-    return plant_files.overlay(below, data), origin
+    return plant_files.overlay(below, data)
 
 
 def _hidden_mistakes(error: ValidationError, data: dict[str, Any], origin: Origin, changed: list[str]) -> list[str]:
@@ -159,13 +167,9 @@ def _put(data: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
-    for table, key in (
-        ("weather", "file"),
-        ("weather", "loops_file"),
-        ("network", "topology"),
-        ("control", "controller"),
-    ):
+    files = (("weather", "file"), ("weather", "loops_file"), ("network", "topology"))
+    for table, key in (*files, *(("control", role) for role in own_names.ROLES)):
         value = data[table].get(key) if isinstance(data.get(table), dict) else None
-        is_path = own_class(value) if key == "controller" and isinstance(value, str) else value not in TOPOLOGIES
+        is_path = own_names.is_file(value) if table == "control" and isinstance(value, str) else value not in TOPOLOGIES
         if isinstance(value, str) and value and is_path:
             data[table][key] = os.path.abspath(folder / os.path.expanduser(value))  # noqa: PTH100, PTH111

@@ -1,12 +1,12 @@
 """Settings that choose the controller and the runtime."""
 
-import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from troughfleet.agents.defocus.settings import DefocusSettings
 from troughfleet.agents.settings import IdentificationSettings, MpcSettings, PowerSettings
+from troughfleet.launch.own_names import ROLES, named, own_name
 from troughfleet.plantsim.limits import LimitSettings
 from troughfleet.protocols.sections import Section, schedule_of
 from troughfleet.protocols.settings import Waits
@@ -17,18 +17,8 @@ PUMP_ALONE = ("mojave", "dual-mode", "pi")
 CONTROLLERS = ("coalitional", "centralized", "decentralized", "no-valves", "neighbours", "logic", *PUMP_ALONE)
 SUPERVISED = ("coalitional", "centralized", "no-valves", "logic", *PUMP_ALONE)
 MOST_HOSTS = 4096
-
-
-def own_class(controller: str) -> tuple[str, str] | None:
-    """The file and the class that `FILE.py:Class` names."""
-    match = re.fullmatch(r"(.+\.py):(\w+)", controller)
-    return (match[1], match[2]) if match else None
-
-
-def _known_controller(name: str) -> str:
-    if name in CONTROLLERS or own_class(name):
-        return name
-    raise ValueError(f"should be one of {', '.join(CONTROLLERS)}, or FILE.py:Class")
+Scalar = bool | Annotated[int, Field(ge=-(2**63), lt=2**63)] | float | str
+Parameter = Scalar | list[Scalar]
 
 
 def _as_hosts(value: Any) -> Any:
@@ -40,7 +30,7 @@ def _as_hosts(value: Any) -> Any:
 class ControlSettings(Section):
     """The controller."""
 
-    controller: Annotated[str, AfterValidator(_known_controller)] = "coalitional"
+    controller: Annotated[str, named("controller", *CONTROLLERS)] = "coalitional"
     """coalitional, centralized, decentralized, no-valves, neighbours, logic, mojave, dual-mode, pi; FILE.py:Class."""
     objective: Literal["track", "power", "min-temperature", "max-temperature"] = "track"
     """track the reference; or, on a distributed loop, power, min-temperature or max-temperature."""
@@ -62,6 +52,16 @@ class ControlSettings(Section):
     """The control step."""
     trade_rounds: int = Field(32, ge=2, le=400)
     """Rounds in a step of the neighbours controller."""
+    clustering: Annotated[str, named("clustering", "k-means")] = "k-means"
+    """What forms the coalitions: k-means, or FILE.py:function."""
+    allocator: Annotated[str, named("allocator", "mpc")] = "mpc"
+    """What shares the pump's flow among them: mpc, or FILE.py:function."""
+    identifier: Annotated[str, named("identifier", "rls")] = "rls"
+    """What estimates a loop's efficiency and losses: rls, or FILE.py:Class."""
+    model: Annotated[str, named("model", "lumped")] = "lumped"
+    """What the local MPC predicts with: lumped, or FILE.py:function, which CasADi then solves."""
+    parameters: dict[str, Parameter] = {}
+    """Numbers, words and lists for your own code, such as { gain = 2.0 }."""
     mpc: MpcSettings = MpcSettings()
     identification: IdentificationSettings = IdentificationSettings()
     power: PowerSettings = PowerSettings()
@@ -70,6 +70,11 @@ class ControlSettings(Section):
     pump: PumpSettings = PumpSettings()
     dual_mode: DualModeSettings = DualModeSettings()
     limits: LimitSettings = LimitSettings()
+
+    @property
+    def own(self) -> dict[str, tuple[str, str]]:
+        """The roles that a user's code takes."""
+        return {role: found for role in ROLES if (found := own_name(getattr(self, role)))}
 
     @property
     def supervised(self) -> bool:

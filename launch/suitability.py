@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from troughfleet.launch.scenario import Scenario
-from troughfleet.launch.settings import PUMP_ALONE, own_class
+from troughfleet.launch.settings import PUMP_ALONE
 from troughfleet.plantsim.limits import Limits
 from troughfleet.protocols.sections import clock_time, knots_of
 
@@ -16,13 +16,27 @@ def findings(scenario: Scenario) -> Iterator[str]:
         yield "The logic controller moves flow to gain power, and tracks no reference. Set control.objective to power."
     if control.objective != "track" and control.controller in PUMP_ALONE:
         yield f"The {control.controller} controller only tracks a reference. Set control.objective to track."
-    elif control.objective != "track" and not own_class(control.controller):
+    elif control.objective != "track" and "controller" not in control.own:
         yield from _power(scenario)
     if control.objective != "track" and control.reference_c == "auto":
         yield f"control.reference_c is auto, but the objective {control.objective} tracks none. Give a number."
     if control.defocus != "none":
         yield from _defocus(scenario)
     yield from _limits(scenario)
+    yield from _own_parts(scenario)
+
+
+def _own_parts(scenario: Scenario) -> Iterator[str]:
+    """A part that nothing would call is refused, so that no result is taken for its work."""
+    control = scenario.control
+    plans = control.objective == "track" and control.controller not in PUMP_ALONE and "controller" not in control.own
+    for role in control.own:
+        if role in ("clustering", "allocator") and control.controller != "coalitional":
+            yield f"control.{role} is used only by coalitional. Choose that controller, or remove it."
+        elif (role == "model" and not plans) or (role == "identifier" and not (plans or control.reports_yields)):
+            yield f"control.{role} is used only by the agents' tracking MPC. Choose a controller that has it."
+        elif role == "identifier" and control.identify == "none":
+            yield "control.identifier is not used while control.identify is none. Change one of them."
 
 
 def _defocus(scenario: Scenario) -> Iterator[str]:

@@ -28,7 +28,10 @@ def _inline(value: Any) -> str:
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_none=True)
     if isinstance(value, dict):
-        pairs = (f"{key if key.isidentifier() else _inline(key)} = {_inline(item)}" for key, item in value.items())
+        pairs = (
+            f"{key if key.isascii() and key.isidentifier() else _inline(key)} = {_inline(item)}"
+            for key, item in value.items()
+        )
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         if value and isinstance(value[0], BaseModel):

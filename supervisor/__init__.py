@@ -1,3 +1,8 @@
-"""What looks at the whole field: clustering, the shares of the pump's flow, and the ledger of grants."""
+"""What looks at the whole field: clustering, the shares of the pump's flow, and the ledger of grants.
 
-__all__: list[str] = []
+`Survey` is what a user's clustering rule or flow allocator is given.
+"""
+
+from troughfleet.supervisor.own_rules import Survey
+
+__all__ = ["Survey"]

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from troughfleet.agents.interface import Decision, Observation, Setup
-from troughfleet.agents.mpc.problem import Problem, Solver, shifted
+from troughfleet.agents.mpc.problem import LAST_FLOW, LITRES, T_OUT, Problem, Solver, shifted
 from troughfleet.agents.settings import MpcSettings
 from troughfleet.protocols.arrays import Columns, Indices, Matrix
 from troughfleet.protocols.events import Event, event
@@ -16,17 +16,18 @@ from troughfleet.protocols.messages import SUPERVISOR, Batch, Inbox
 from troughfleet.protocols.seeds import stream
 from troughfleet.supervisor import clustering, shares
 from troughfleet.supervisor.granting import GrantingSupervisor
+from troughfleet.supervisor.own_rules import Rules, Survey
 from troughfleet.supervisor.settings import SupervisorSettings
 
 
 class CoalitionSupervisor(GrantingSupervisor):
     def __init__(
         self, setup: Setup, mpc: MpcSettings, settings: SupervisorSettings, solver: Solver, most: int,
-        tracking: bool = True,
+        tracking: bool = True, rules: Rules | None = None,
     ) -> None:  # fmt: skip
         super().__init__(setup, mpc.moves)
         self._settings, self._solver, self._most, self._moves = settings, solver, most, mpc.moves
-        self._tracking = tracking
+        self._tracking, self._rules = tracking, rules
         self.kinds += (self._kinds.estimate,)
         self._problem = Problem.pose(setup, mpc, max(settings.moves, mpc.moves))
         self._seed = int(stream(setup.seed, "k-means").integers(2**31))
@@ -57,10 +58,14 @@ class CoalitionSupervisor(GrantingSupervisor):
     def _assign(self, estimates: Batch, seen: Observation) -> Decision:
         loops, models, problem = estimates.sender, estimates["model"], self._problem.at(seen.field)
         features = clustering.features(models, problem)
-        labels = self._partition(loops, features * clustering.SCALE, seen.time_s)
+        labels = self._partition(estimates, features, seen)
         groups = np.unique(labels, return_inverse=True)[1]
         limit_l_s, grants = self._ledger.open_to(loops), self._ledger.grants_l_s[loops]
-        events = self._update_parts(problem, models, np.array([loops, groups]), features, limit_l_s)
+        if self._rules and self._rules.allocator:
+            parts, events = self._rules.parts(self._survey(estimates, features, seen), groups, seen), list[Event]()
+            self._carried["parts"] = shares.held(problem, parts, groups, limit_l_s)
+        else:
+            events = self._update_parts(problem, models, np.array([loops, groups]), features, limit_l_s)
         assignments = self._kinds.assignment.batch(
             SUPERVISOR,
             loops,
@@ -73,11 +78,25 @@ class CoalitionSupervisor(GrantingSupervisor):
         )
         return Decision([assignments], peaks={"coalitions": int(groups.max()) + 1}, events=events)
 
-    def _partition(self, loops: Indices, points: Matrix, time_s: float) -> Indices:
-        labels, period = self._carried["labels"], math.floor(time_s / self._settings.cluster_period_s + 1e-9)
+    def _survey(self, estimates: Batch, features: Matrix, seen: Observation) -> Survey:
+        assert self._rules
+        loops, models, setup = estimates.sender.copy(), estimates["model"], self._rules.setup
+        columns = np.array([features[:, 0], features[:, 2], models[:, T_OUT], models[:, LAST_FLOW] / LITRES])
+        absorbed_w, lost_w, t_out_c, flow_m3_s = columns
+        return Survey(
+            seen.time_s, loops, self._rules.positions_m[loops], absorbed_w, lost_w, t_out_c, flow_m3_s,
+            dict(seen.field), self._most, setup.seed, setup.parameters,
+        )  # fmt: skip
+
+    def _partition(self, estimates: Batch, features: Matrix, seen: Observation) -> Indices:
+        loops, points = estimates.sender, features * clustering.SCALE
+        labels, period = self._carried["labels"], math.floor(seen.time_s / self._settings.cluster_period_s + 1e-9)
         if period != self._carried["clustered"][0] or labels[loops].max() < 0:
             self._carried["clustered"][0], labels[:] = period, -1
-            found = clustering.cluster(points, self._most, self._seed) if self._most > 1 else np.zeros_like(loops)
+            if self._rules and self._rules.clustering:
+                found = self._rules.labels(self._survey(estimates, features, seen), seen)
+            else:
+                found = clustering.cluster(points, self._most, self._seed) if self._most > 1 else np.zeros_like(loops)
             # Coalitions are numbered from the least sun to the most.
             labels[loops] = np.argsort(np.argsort(shares.means(points, found)[:, 0]))[found]
         elif labels[loops].min() < 0:

@@ -54,5 +54,10 @@ def find_parts(
 def by_heat(problem: Problem, gained_w: Vector, groups: Indices, limit_l_s: float) -> Matrix:
     """Without a reference: the parts that make all outlets equally hot, so that the field loses least."""
     heat_w = np.bincount(groups, np.maximum(gained_w, 1.0))
-    parts = raise_to_floors(heat_w / heat_w.sum(), np.bincount(groups) * problem.terms["least_l_s"] / limit_l_s)
+    return held(problem, heat_w / heat_w.sum(), groups, limit_l_s)
+
+
+def held(problem: Problem, parts: Vector, groups: Indices, limit_l_s: float) -> Matrix:
+    """The same parts in every move, with none below its loops' least flow."""
+    parts = raise_to_floors(parts, np.bincount(groups) * problem.terms["least_l_s"] / limit_l_s)
     return np.repeat(parts[:, None], len(problem.reference_c), axis=1)

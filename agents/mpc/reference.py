@@ -5,6 +5,7 @@ from typing import Any
 import casadi
 import numpy as np
 
+from troughfleet.agents.interface import Setup
 from troughfleet.agents.mpc.problem import (
     ABSORBED,
     H1,
@@ -16,8 +17,11 @@ from troughfleet.agents.mpc.problem import (
     Group,
     Problem,
 )
+from troughfleet.agents.one_loop import Known
+from troughfleet.agents.own_code import FAULTS, Code, users_traceback
 from troughfleet.plantsim.nameplate import heat_j_m3_k, heat_loss_w
 from troughfleet.protocols.arrays import Matrix, Vector
+from troughfleet.protocols.errors import InputError
 
 KEPT_PROGRAMS = 64  # a program is built for each size of group
 OPTIONS = {
@@ -37,7 +41,9 @@ OPTIONS = {
 
 
 class CasadiSolver:
-    def __init__(self) -> None:
+    def __init__(self, model: Any = None) -> None:
+        """`model` is from `own_model`, and takes the place of eq. 6."""
+        self._model = model
         self._programs: dict[tuple[int, int, bool], _Program] = {}
 
     def alone(self, problem: Problem, models: Matrix, plans: Matrix, caps_l_s: Vector) -> Matrix:
@@ -54,19 +60,20 @@ class CasadiSolver:
 
     def _program(self, problem: Problem, rows: int, common: bool) -> "_Program":
         key = (rows, len(problem.reference_c), common)
-        self._programs[key] = self._programs.pop(key) if key in self._programs else _Program(problem, rows, common)
+        kept = self._programs.pop(key, None)
+        self._programs[key] = kept or _Program(problem, rows, common, self._model)
         if len(self._programs) > KEPT_PROGRAMS:
             del self._programs[next(iter(self._programs))]
         return self._programs[key]
 
 
 class _Program:
-    def __init__(self, problem: Problem, rows: int, common: bool) -> None:
+    def __init__(self, problem: Problem, rows: int, common: bool, model: Any) -> None:
         moves = len(problem.reference_c)
         plans = casadi.SX.sym("plans", moves, 1 if common else rows)
         models, weights = casadi.SX.sym("models", MODEL_WIDTH, rows), casadi.SX.sym("weights", 2, rows)
         shared = casadi.SX.sym("shared", 2 + moves)
-        costs = _loop_cost(problem).map(rows)(plans, models, weights[1, :], shared)
+        costs = _loop_cost(problem, model).map(rows)(plans, models, weights[1, :], shared)
         nlp = {
             "x": casadi.vec(plans),
             "p": casadi.vertcat(casadi.vec(models), casadi.vec(weights), shared),
@@ -94,7 +101,22 @@ class _Program:
         return found, np.maximum(np.array(answer["lam_g"]).ravel(), 0.0)
 
 
-def _loop_cost(problem: Problem) -> Any:
+def own_model(code: Code, setup: Setup) -> Any:
+    """A user's function for the outlet one step on, as a function of CasADi."""
+    t_out_c, flow_m3_s, known = casadi.SX.sym("t_out_c"), casadi.SX.sym("flow_m3_s"), casadi.SX.sym("known", 5)
+    function, (absorbed_w, h1, h2, t_in_c, t_ambient_c) = code.function(), casadi.vertsplit(known)
+    given = Known(absorbed_w, h1, h2, t_in_c, t_ambient_c, setup.period_s, setup.nameplate, setup.parameters)
+    try:
+        if (next_c := casadi.SX(function(t_out_c, flow_m3_s, given))).shape != (1, 1):
+            raise ValueError(f"it gave the shape {next_c.shape}, and must give one temperature")
+        if not casadi.depends_on(next_c, flow_m3_s):
+            raise ValueError("what it gave does not depend on the flow. Use CasADi's functions, and not math's")
+        return casadi.Function("model", [t_out_c, flow_m3_s, known], [next_c])
+    except FAULTS as error:
+        raise InputError(f"control.model cannot be used:\n{users_traceback(error)}") from None
+
+
+def _loop_cost(problem: Problem, own: Any) -> Any:
     """Eqs. 6 to 8 for one loop."""
     terms = {name: float(problem.terms[name]) for name in problem.terms.dtype.names}
     moves = len(problem.reference_c)
@@ -105,7 +127,10 @@ def _loop_cost(problem: Problem) -> Any:
         t_mean = (t_out + t_in) / 2
         heat = heat_j_m3_k(t_mean, terms)
         gain_w = model[ABSORBED] - heat_loss_w(t_mean, t_ambient, model[H1], model[H2], terms)
-        t_out = t_out + terms["period_s"] / terms["volume_m3"] * (gain_w / heat - plan[n] / LITRES * (t_out - t_in))
+        if own is None:
+            t_out += terms["period_s"] / terms["volume_m3"] * (gain_w / heat - plan[n] / LITRES * (t_out - t_in))
+        else:
+            t_out = own(t_out, plan[n] / LITRES, casadi.vertcat(model[ABSORBED], model[H1], model[H2], t_in, t_ambient))
         excess = casadi.fmax(t_out - terms["t_max_c"], 0) + casadi.fmax(terms["t_min_c"] - t_out, 0)
         total += terms["w_error"] * (t_out - shared[2 + n]) ** 2 + terms["w_limit"] * excess**2
         total += terms["w_move"] * move_factor * (plan[n] - before) ** 2

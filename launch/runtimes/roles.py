@@ -91,7 +91,7 @@ def rehearse(fields: dict[str, Any]) -> None:
     hours = {"time.start": "12:00", "time.end": "12:05", "fleet.hosts": "per-loop"}
     series = brief.series and dataclasses.replace(brief.series, loops_day_s=None, loops_dni_w_m2=None)
     brief = dataclasses.replace(
-        brief, scenario=brief.scenario.replace(tiny | hours), graph=Graph(2, None), source="", series=series
+        brief, scenario=brief.scenario.replace(tiny | hours), graph=Graph(2, None), code={}, series=series
     )
     hosts = [make_host(brief, member) for member in brief.members()]
     Plant(make_world(brief), InlineFleet(hosts, 2, lambda record: wire.unpack(wire.pack(record)))).run()
