@@ -1,5 +1,6 @@
 """A host: the agents of some loops, or the supervisor, stepped through the plant's frames. It does no I/O."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -35,9 +36,18 @@ class Host:
         self._state: Frame = {}
         self._outcome = Decision()
         self._events: list[Event] = []
+        self._busy_s = 0.0
 
     def handle(self, frame: Frame, mail: list[Batch], roster: Directory) -> tuple[Mail, Frame]:
         """Take one of the plant's frames and the mail that goes with it. Gives mail to send, and the answer."""
+        started = time.perf_counter()
+        outgoing, answer = self._answer(frame, mail, roster)
+        self._busy_s = self._busy_s * (frame["kind"] != "state") + time.perf_counter() - started
+        if frame["kind"] == "close":
+            answer["busy_s"] = self._busy_s
+        return outgoing, answer
+
+    def _answer(self, frame: Frame, mail: list[Batch], roster: Directory) -> tuple[Mail, Frame]:
         if frame["kind"] == "close":
             self._step("close", frame["round"], Inbox())
             return {}, self._command(frame)

@@ -67,7 +67,7 @@ class Brief:
     def members(self, cores: int = 0) -> list[Member]:
         loops, hosts = self.scenario.field.loops, self.scenario.fleet.hosts
         if hosts is None:
-            cores = cores or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+            cores = cores or usable_cores()
             hosts = (
                 1 if self.scenario.fleet.runtime == "inline" else min(cores, max(loops // LEAST_LOOPS_FOR_A_HOST, 1))
             )
@@ -97,6 +97,10 @@ class Brief:
         code = {role: Code(*parts) for role, parts in fields["code"].items()}
         series = fields["series"] and Series(**fields["series"])
         return cls(scenario, Graph(fields["loops"], fields["edges"]), code, series, fields["models"])
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def prepare(scenario: Scenario, warn: Warn) -> Brief:

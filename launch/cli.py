@@ -73,6 +73,8 @@ def run(
     settings: given.Settings = None,
     out: given.Out = None,
     overwrite: given.Overwrite = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback while it runs.")] = False,
+    port: given.Port = 0,
 ) -> None:
     """Run a scenario, and write its run folder."""
     chosen = given.scenario_from(
@@ -84,7 +86,17 @@ def run(
     with KeeperLine.early(chosen.fleet.runtime):
         from troughfleet.launch.running import Launch
 
-        _close(Launch(chosen, _warn).run(out, overwrite))
+        launch = Launch(chosen, _warn)
+        if not watch:
+            return _close(launch.run(out, overwrite))
+        from troughfleet.launch import folder
+        from troughfleet.launch.watch import server
+
+        listener, out = server.listen(port), out or folder.fresh_path(chosen.name)
+        folder.claim(out, overwrite)
+        print(f"Watch it at {server.url_of(listener)}", flush=True)
+        with server.beside(out, listener):
+            _close(launch.run(out))
 
 
 @_command
@@ -143,6 +155,56 @@ def reproduce(
 
 
 @_command
+def sweep(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or scale, topology, loss or coalitions.")],
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Cases at a time. By default one a core.")
+    ] = None,
+    runtime: Annotated[str, typer.Option(metavar="NAME", help="Where cases run: processes or ray.")] = "processes",
+    address: given.Address = None,
+    settings: given.Settings = None,
+    out: given.Out = None,
+    overwrite: given.Overwrite = False,
+) -> None:
+    """Run a study's cases side by side, into results.csv and a report. With the same --out, it resumes."""
+    from troughfleet.launch.scenario import parse_setting
+    from troughfleet.launch.sweeps import workers
+    from troughfleet.launch.sweeps.study import read_study
+
+    chosen, hire = read_study(study, dict(map(parse_setting, settings or []))), workers.hiring(runtime, address)
+    from troughfleet.launch.sweeps.sweeping import Sweep
+
+    job = Sweep(chosen, out, _warn)
+    _close_cases(job.path, [row["status"] for row in job.run(hire, jobs, overwrite)])
+
+
+@_command
+def studies(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The study to print.")] = None) -> None:
+    """List the shipped studies, or print one to copy and change."""
+    _show_shipped("studies", name)
+
+
+@_command
+def report(folder: given.Folder) -> None:
+    """Build the report of a run, a comparison or a sweep again, also of one that was interrupted."""
+    from troughfleet.launch.reporting import rebuild
+
+    rebuild(folder)
+    print(f"Report: {folder / 'report.html'}")
+
+
+@_command
+def watch(folder: given.Folder, port: given.Port = 0) -> None:
+    """Serve a page on loopback that follows a run folder, until Ctrl-C."""
+    from troughfleet.launch.watch import server
+
+    server.await_run(folder)
+    with server.Server(folder, server.listen(port)) as serving:
+        print(f"Watch it at {server.url_of(serving.socket)}", flush=True)
+        serving.serve_forever()
+
+
+@_command
 def operate(folder: given.Folder, settings: given.Settings = None) -> None:
     """Change the reference or a limit of a running fleet."""
     from troughfleet.launch import desk
@@ -187,13 +249,7 @@ def weather(
 @_command
 def plants(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The plant to print.")] = None) -> None:
     """List the shipped plants, or print one to copy and change. A scenario takes a plant as field.plant."""
-    from troughfleet.launch import plant_files
-
-    texts = plant_files.shipped("plants")
-    if name and name not in texts:
-        raise InputError(f"There is no shipped plant {name}. Shipped: {', '.join(texts)}.")
-    listed = (f"{key:<20}{plant_files.parse(text, Path(key))['description']}\n" for key, text in texts.items())
-    print(texts[name] if name else "".join(listed), end="")
+    _show_shipped("plants", name)
 
 
 @_command
@@ -296,6 +352,16 @@ def host(
     from troughfleet.launch.runtimes.by_hand import join
 
     join(loops, plant, key_folder, listen, wait_s)
+
+
+def _show_shipped(what: str, name: str | None) -> None:
+    from troughfleet.launch import plant_files
+
+    texts = plant_files.shipped(what)
+    if name and name not in texts:
+        raise InputError(f"{name} is not among the shipped {what}. Shipped: {', '.join(texts)}.")
+    listed = (f"{key:<20}{plant_files.parse(text, Path(key))['description']}\n" for key, text in texts.items())
+    print(texts[name] if name else "".join(listed), end="")
 
 
 def _close_cases(path: Path, statuses: list[str]) -> None:

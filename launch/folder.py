@@ -81,10 +81,10 @@ def write_summary(path: Path, summary: dict[str, Any]) -> None:
         draft.write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", "utf-8")
 
 
-def mark_abandoned(path: Path) -> None:
+def mark_abandoned(path: Path, reason: str = "The launcher died, so the fleet was stopped.") -> None:
     """Close the summary of a run whose launcher has died."""
     for draft in [*path.glob(".*.draft"), *path.glob("*/.*.draft")]:
         draft.unlink()
     summary = json.loads((path / "summary.json").read_text("utf-8"))
     if summary["status"] == "running":
-        write_summary(path, summary | {"status": "failed", "reason": "The launcher died, so the fleet was stopped."})
+        write_summary(path, summary | {"status": "failed", "reason": reason})

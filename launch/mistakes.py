@@ -20,13 +20,18 @@ def explain(error: ValidationError, model: type[BaseModel], file: str, changed: 
 
 def _sentence(key: str, changed: str | None, found: Any, model: type[BaseModel]) -> str:
     if found["type"] == "extra_forbidden":
-        key, keys = max(key, changed or "", key=len), [*_keys(model, ""), "extends"]
+        key, keys = (
+            max(key, changed or "", key=len),
+            [*_keys(model, ""), *["extends"] * ("field" in model.model_fields)],
+        )
         bare = ".".join(part.partition("[")[0] for part in key.split("."))
         elsewhere = [known for known in keys if known.endswith(f".{bare.rpartition('.')[2]}")]
         near = (
             difflib.get_close_matches(bare, keys, 1, 0.85) or elsewhere or difflib.get_close_matches(bare, keys, 1, 0.5)
         )
-        mend = f"Did you mean {near[0]}?" if near else "`troughfleet scenarios clustering` lists them all."
+        all_of_them = "`troughfleet scenarios clustering` lists them all."
+        all_of_them = all_of_them if "field" in keys else f"Choose from {', '.join(model.model_fields)}."
+        mend = f"Did you mean {near[0]}?" if near else all_of_them
         return f"{key} is not a setting. {mend}"
     if found["type"] == "missing":
         return f"{key} is missing. Give it."

@@ -29,6 +29,7 @@ Hosts = Annotated[str | None, Option(metavar="N|per-loop", help="Processes that 
 Seed = Annotated[int | None, Option(metavar="N", help="The one source of all randomness.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any setting. May be repeated.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where the results go. By default a new folder under runs.")]
+Port = Annotated[int, Option(metavar="N", min=0, max=65_535, help="The live page's port. 0 takes a free one.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results there.")]
 KeyFolder = Annotated[Path, Option("--keys", metavar="DIR", help="The folder that `troughfleet keys` wrote.")]
 PlantAddress = Annotated[str, Option("--plant", metavar="HOST:PORT", help="Where the plant listens.")]

@@ -8,14 +8,14 @@ from rich.console import Console
 
 
 class Progress:
-    def __init__(self, label: str, steps: int) -> None:
+    def __init__(self, label: str, steps: int, quiet: bool = False) -> None:
         columns = (
             bars.TextColumn("{task.description}", markup=False),
             bars.BarColumn(),
             bars.MofNCompleteColumn(),
             bars.TimeRemainingColumn(),
         )
-        shown = sys.stderr is not None and sys.stderr.isatty()
+        shown = not quiet and sys.stderr is not None and sys.stderr.isatty()
         self._bar = (
             bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
             if shown

@@ -60,6 +60,7 @@ class Recorder:
             "dropped_frames": {},
             "warnings": warnings,
             "processes": [],
+            "health": [],
         }
         (path / "scenario.toml").write_text(scenario.to_toml(), "utf-8")
         for table in folder.TABLES:
@@ -84,6 +85,11 @@ class Recorder:
             }
             for member in members
         ]
+        known = {one["name"]: one | {"state": "lost"} for one in self.summary["health"]}
+        for member in members:
+            life = {"node": member.node, "pid": member.pid, "restarts": member.life}
+            known[member.name] = {"name": member.name, "state": "running"} | life
+        self.summary["health"] = list(known.values())
         self._write_summary()
 
     def add(self, record: dict[str, Any]) -> None:
@@ -108,6 +114,8 @@ class Recorder:
 
     def finish(self, status: str, reason: str) -> None:
         self.summary |= {"status": status, "reason": reason}
+        for process in self.summary["health"]:
+            process["state"] = process["state"].replace("running", "ended")
         try:
             self._flush()
             if not self.summary["steps"]:

@@ -47,6 +47,19 @@ class Run:
     def links(self) -> pd.DataFrame:
         return pd.read_parquet(self.path / "links")
 
+    def figures(self) -> dict[str, Any]:
+        """The report's figures by their titles, as Plotly's objects."""
+        from troughfleet.launch.report.notebook import as_plotly
+        from troughfleet.launch.report.page import figures_of
+
+        return {plot["title"]: as_plotly(plot) for plot in figures_of(self)}  # type: ignore[arg-type]
+
+    def _repr_html_(self) -> str:
+        from troughfleet.launch.report.notebook import framed
+        from troughfleet.launch.report.page import page_of
+
+        return framed(page_of(self))  # type: ignore[arg-type]
+
     def __repr__(self) -> str:
         summary = self.summary
         return f"<Run {self.path}: {self.status}, {summary['loops']} loops, {summary['steps']} steps>"

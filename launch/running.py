@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,25 +42,28 @@ def run(
 class Launch:
     """A run that has been checked and can start."""
 
-    def __init__(self, scenario: Scenario, warn: Warn, by_hand: ByHand | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario | Brief, warn: Warn, by_hand: ByHand | None = None, warned: Sequence[str] = ()
+    ) -> None:
+        """A brief may have been prepared elsewhere, with these warnings."""
         started = time.monotonic()
-        self._warnings: list[str] = []
+        self._warnings = list(warned)
         self._by_hand = by_hand
-        self.brief: Brief = prepare(scenario, self._warnings.append)
+        self.brief: Brief = scenario if isinstance(scenario, Brief) else prepare(scenario, self._warnings.append)
         if not by_hand:
             check_capacity(self.brief)
         for text in self._warnings:
             warn(text)
         self._checks_s = time.monotonic() - started
 
-    def run(self, out: Path | None, overwrite: bool = False) -> Run:
+    def run(self, out: Path | None, overwrite: bool = False, quiet: bool = False) -> Run:
         brief, started = self.brief, time.monotonic() - self._checks_s
         path = out or folder.fresh_path(brief.scenario.name)
         folder.claim(path, overwrite)
         with Interrupts() as interrupts:
             recorder = Recorder(path.absolute(), brief, self._warnings, started)
             try:
-                with Progress(brief.scenario.control.controller, brief.steps) as progress:
+                with Progress(brief.scenario.control.controller, brief.steps, quiet) as progress:
                     if brief.scenario.fleet.runtime == "inline" and not self._by_hand:
                         inline.run(brief, recorder, progress, interrupts)
                     else:

@@ -77,6 +77,7 @@ def result_row(summary: dict[str, Any]) -> dict[str, Any]:
         | summary["scores"]
         | {f"messages_{name}": value for name, value in summary["messages"].items()}
         | {"wall_s": summary["timing"]["wall_s"]}
+        | {"step_ms": 1000 * summary["timing"]["steps_s"] / max(summary["steps"], 1)}
     )
 
 

@@ -79,7 +79,9 @@ class Plant:
         members = self._fleet.roster.members
         states = self._states(tick, members, measured, whole)
         flush = tick >= 0 and ((tick + 1) % (LINK_WINDOW_STEPS * line.ticks_in_step) == 0 or tick == line.ticks[-1])
+        asked = time.perf_counter()
         answers, exchanges = conduct(self._fleet, tick, states, flush)
+        fleet_s = time.perf_counter() - asked
         self._commit(members, answers)
         online = self._collect(members, answers)
         for answer in answers.values():
@@ -103,7 +105,8 @@ class Plant:
                 step.loops[name] = step.loops[name] * whole["optics"]
             step.field = {"time_s": time_s} | whole | {"flow_m3_s": float(world.flow_m3_s.sum())}
         powers = {name: world.means_w[name] / line.ticks_in_step for name in POWERS if name in world.means_w}
-        step.add(answers, exchanges, powers, time.perf_counter() - started)
+        wall_s = time.perf_counter() - started
+        step.add(answers, powers | {"exchanges": exchanges, "step_wall_s": wall_s, "plant_wall_s": wall_s - fleet_s})
 
     def _states(
         self, tick: int, members: dict[str, Member], measured: Columns, whole: dict[str, float]
@@ -187,8 +190,10 @@ class _Step:
     def note(self, time_s: float, events: list[Event]) -> None:
         self._events += [event | {"time_s": time_s} for event in events]
 
-    def add(self, answers: dict[str, Frame], exchanges: int, powers: dict[str, float], wall_s: float) -> None:
-        self._totals.update(powers | {"exchanges": exchanges, "step_wall_s": wall_s})
+    def add(self, answers: dict[str, Frame], totals: dict[str, float]) -> None:
+        busy_s = {name: answer.get("busy_s", 0.0) for name, answer in answers.items()}
+        self._totals.update(totals | {"supervisor_wall_s": busy_s.pop("supervisor", 0.0)})
+        self._totals.update({"agents_wall_s": max(busy_s.values(), default=0.0)})
         for answer in answers.values():
             self._totals.update(answer["totals"])
             for name, value in answer["peaks"].items():

@@ -45,7 +45,8 @@ def check_answer(frame: Frame, member: Member) -> None:
     columns, links = [*frame["command"].values(), *frame["record"].values()], frame["links"]
     if not all(_shaped(column, member.count) for column in columns) or links.shape[1:] != (len(LOAD_COLUMNS),):
         raise FrameError("a command of the wrong shape")
-    numbers = (value for part in ("peaks", "totals", "dropped") for value in frame[part].values())
+    numbers = [value for part in ("peaks", "totals", "dropped") for value in frame[part].values()]
+    numbers.append(frame.get("busy_s", 0.0))
     events = (type(event) is dict and {k: type(v) for k, v in event.items()} == _EVENT for event in frame["events"])
     if not (all(type(value) in (int, float) for value in numbers) and all(events)):
         raise FrameError("a command whose counts or events are not sound")

@@ -32,6 +32,7 @@ class PowerReference:
         self._focus = np.clip((self._loop.t_max_c - self._t_c) / self._loop.defocus_band_k, 0.0, 1.0)
         self._inlets_c = np.array([self._field.inlet_for_c(t_c) for t_c in self._t_c])
         self._known = np.zeros((setup.loops, 4))  # each loop's last estimates, and a weight that fades
+        self._aim_c = np.zeros(1)
 
     def step(self, seen: Observation, inbox: Inbox) -> Decision:
         if seen.phase == "start":
@@ -60,19 +61,21 @@ class PowerReference:
         if usable.any():
             made_w = power.electric_w(loops * flows * carried, t_c, field.power_block, field.loops)
             best_c = t_c[np.argmax(np.where(usable, made_w - power.pumping_w(loops * flows, flows, field), -np.inf))]
-        wanted_c = now["t_ref_c"] + (best_c - now["t_ref_c"]) * min(self.period_s / SETTLING_S, 1.0)
+        aim_c = self._aim_c[0] or now["t_ref_c"]
+        self._aim_c[:] = wanted_c = aim_c + (best_c - aim_c) * min(self.period_s / SETTLING_S, 1.0)
         # The inlet follows only slowly, so what can be reached now is another range.
         flows = self._flows(mean, now["t_in_c"], now["t_ambient_c"])[0][t_c > now["t_in_c"]]
         if not len(flows):
             return float(t_c[-1])
         coolest_c, hottest_c = np.interp([most - reserve, least + reserve], flows[::-1], t_c[::-1][: len(flows)])
-        return float(np.clip(wanted_c, coolest_c, max(hottest_c, coolest_c)))
+        # Under a cloud it comes down only as the outlet does. Below that, flow would flush the stored heat away.
+        return float(np.clip(wanted_c, coolest_c, max(hottest_c, coolest_c, now["t_out_c"])))
 
     def save(self) -> Columns:
-        return {"known": self._known.copy()}
+        return {"known": self._known.copy(), "aim": self._aim_c.copy()}
 
     def restore(self, saved: Columns) -> None:
-        self._known[:] = saved["known"]
+        self._known[:], self._aim_c[:] = saved["known"], saved["aim"]
 
 
 class DisturbanceReference:

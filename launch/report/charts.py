@@ -1,6 +1,7 @@
 """The pieces of a figure, as Plotly's JSON."""
 
 import datetime
+import html
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +26,11 @@ def dash(index: int) -> str:
     return ("solid", "dot", "dash", "dashdot")[index // 7 % 4]
 
 
+def as_text(name: str) -> str:
+    """Plotly would take some HTML in a name for markup."""
+    return html.escape(name, quote=False)
+
+
 def clock(day_s: Vector) -> list[str]:
     return [
         (datetime.datetime(2000, 1, 1) + datetime.timedelta(seconds=second)).isoformat() for second in day_s.tolist()
@@ -40,7 +46,13 @@ def short(values: Array) -> list[Any]:
 
 def line(x: list[Any], y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> Trace:
     style = {"color": colour, "dash": dash, "width": 1.5}
-    return {"x": x, "y": short(np.broadcast_to(y, len(x))), "name": name, "mode": "lines", "line": style} | more
+    return {
+        "x": x,
+        "y": short(np.broadcast_to(y, len(x))),
+        "name": as_text(name),
+        "mode": "lines",
+        "line": style,
+    } | more
 
 
 def dots(x: Any, y: Any, name: str, colour: str, **more: Any) -> Trace:

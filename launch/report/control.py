@@ -16,6 +16,7 @@ from troughfleet.launch.report.charts import (
     line,
 )
 from troughfleet.launch.report.digest import Digest, digest
+from troughfleet.launch.report.field_map import FieldMap
 from troughfleet.launch.results import Run
 from troughfleet.plantsim.loop_settings import LoopSettings
 from troughfleet.plantsim.lumping import AIR_C, working_range_c
@@ -30,7 +31,8 @@ def figures(run: Run) -> list[Figure]:
     scenario, field = run.scenario, run.field
     start_s, loop = seconds_of_day(scenario.time.start), scenario.field.loop
     dropped = [loop for loops in scenario.field.loops_of_faults(scenario.seed) for loop in loops[:1]]
-    seen = digest(run.path, scenario.field.loops, len(field), dropped)
+    from_above = FieldMap(scenario)
+    seen = digest(run.path, scenario.field.loops, len(field), dropped, from_above.cells)
     field = field[field["time_s"].isin(seen.time_s)]
     x = clock(start_s + seen.time_s)
     temperatures = [
@@ -50,12 +52,14 @@ def figures(run: Run) -> list[Figure]:
         *band(x, seen.bands["flow_m3_s"] * LITRES),
         line(x, scenario.field.flow_per_loop_m3_s * LITRES, "even share", BLACK, "dash"),
         line(x, loop.flow_min_m3_s * LITRES, "least", RED, "dot"),
+        line(x, loop.flow_max_m3_s * LITRES, "greatest", RED, "dash"),
     ]
     pump = [
         line(x, field["flow_m3_s"] * LITRES, "all loops", BLUE),
         line(x, field["flow_limit_m3_s"] * LITRES, "limit", RED, "dot"),
     ]
     result = [
+        from_above.figure(seen.frames),
         figure("Irradiance", "DNI (W/m²)", band(x, seen.bands["dni_true_w_m2"]), rangemode="tozero"),
         figure(
             "Irradiance on each loop",

@@ -1,5 +1,6 @@
 """A run's loops table, read a part at a time and reduced to what a page can show."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from troughfleet.protocols.arrays import Indices, Matrix, Vector
 MOST_ROWS, MOST_TIMES = 160, 1000  # of a map of loops against time
 BANDED = ("dni_true_w_m2", "t_true_c", "flow_m3_s")
 SAMPLED = ("dni_true_w_m2", "coalition", "eta_true", "eta_est", "h1_true", "h1_est", "h2_true", "h2_est")
+MAPPED = ("dni_true_w_m2", "t_true_c", "coalition")
+MOST_FRAMES, MOST_MAPPED = 280, 180_000  # times on the map of the field, and its cells at all of them
 QUANTILES = (0.0, 0.1, 0.5, 0.9, 1.0)
 
 
@@ -20,22 +23,33 @@ class Digest:
     loops: Indices  # those that are sampled
     bands: dict[str, Matrix]  # over all loops: a row for each quantile, and a column for each time
     samples: dict[str, Matrix]  # a row for each sampled loop
+    frames: dict[str, Matrix]  # a row for some of the times, and a column for each cell of the map; and `time_s`
 
 
-def digest(folder: Path, loops: int, steps: int, named: list[int]) -> Digest:
-    """`named` are loops that must be among the sampled ones."""
+def parts(folder: Path) -> list[Path]:
+    return sorted(folder.glob("part-*.parquet"))
+
+
+def digest(folder: Path, loops: int, steps: int, named: list[int], cells: Indices) -> Digest:
+    """`named` are loops that must be among the sampled ones. Only the first `steps` are read."""
     chosen = np.union1d(np.linspace(0, loops - 1, min(loops, MOST_ROWS)).round(), named[:10]).astype(np.int64)
     stride, done = -(-steps // MOST_TIMES), 0
-    times, bands, samples = [], {name: [] for name in BANDED}, {name: [] for name in SAMPLED}  # type: ignore[var-annotated]
-    for part in sorted((folder / "loops").glob("part-*.parquet")):
+    frame_stride = -(-steps // min(MOST_FRAMES, MOST_MAPPED // len(cells)))
+    times: list[Vector] = []
+    bands, samples, frames = (defaultdict[str, list[Matrix]](list) for _ in range(3))
+    for part in parts(folder / "loops"):
+        if done >= steps:
+            break
         table = pq.ParquetFile(part).read(list(dict.fromkeys(["time_s", *BANDED, *SAMPLED])))
-        kept = slice(-done % stride, None, stride)
-        columns = {name: table[name].to_numpy().reshape(-1, loops)[kept] for name in table.column_names}
+        columns = {name: table[name].to_numpy().reshape(-1, loops)[: steps - done] for name in table.column_names}
+        kept, framed = (slice(-done % every, None, every) for every in (stride, frame_stride))
         done += len(table) // loops
-        times.append(columns["time_s"][:, 0].copy())
+        times.append(columns["time_s"][kept, 0].copy())
         for name in BANDED:
-            bands[name].append(np.quantile(columns[name], QUANTILES, axis=1))
+            bands[name].append(np.quantile(columns[name][kept], QUANTILES, axis=1))
         for name in SAMPLED:
-            samples[name].append(columns[name][:, chosen].T)
-    joined = ({name: np.hstack(parts) for name, parts in group.items()} for group in (bands, samples))
-    return Digest(np.concatenate(times), chosen, *joined)
+            samples[name].append(columns[name][kept, chosen].T)
+        for name in ("time_s", *MAPPED):
+            frames[name].append(columns[name][framed, cells].T)
+    joined = [{name: np.hstack(some) for name, some in group.items()} for group in (bands, samples, frames)]
+    return Digest(np.concatenate(times), chosen, joined[0], joined[1], {n: one.T for n, one in joined[2].items()})

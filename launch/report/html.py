@@ -9,9 +9,13 @@ import jinja2
 from troughfleet.launch.folder import replacing
 
 
-def write_page(path: Path, template: str, **values: Any) -> None:
+def render(template: str, **values: Any) -> str:
     loader = jinja2.FunctionLoader(lambda name: (resources.files(__package__) / name).read_text("utf-8"))
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+    return pages.get_template(template).render(plotly=plotly, **values)
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
     with replacing(path) as draft:
-        draft.write_text(pages.get_template(template).render(plotly=plotly, **values), "utf-8")
+        draft.write_text(render(template, **values), "utf-8")

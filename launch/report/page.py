@@ -1,25 +1,36 @@
 """A run's report: its summary, its figures and its events."""
 
-from troughfleet.launch.report import collectors, control, network, pump
-from troughfleet.launch.report.html import write_page
+from troughfleet.launch.folder import replacing
+from troughfleet.launch.report import collectors, control, course, network, pump
+from troughfleet.launch.report.charts import Figure
+from troughfleet.launch.report.html import render
 from troughfleet.launch.results import Run
 from troughfleet.launch.tables import score_rows
 from troughfleet.protocols.sections import clock_time, seconds_of_day
 
 MOST_EVENTS = 200
-PARTS = (control, collectors, pump, network)
+PARTS = (control, collectors, pump, course, network)
+
+
+def figures_of(run: Run) -> list[Figure]:
+    has_steps = any((run.path / "field").glob("part-*.parquet")) and len(run.field)
+    return [plot for part in PARTS for plot in part.figures(run)] if has_steps else []
 
 
 def write_report(run: Run) -> None:
+    with replacing(run.path / "report.html") as draft:
+        draft.write_text(page_of(run), "utf-8")
+
+
+def page_of(run: Run) -> str:
     start_s, events = seconds_of_day(run.scenario.time.start), run.events.head(MOST_EVENTS)
-    write_page(
-        run.path / "report.html",
+    return render(
         "page.html",
         title=run.summary["name"],
         summary=run.summary,
         scenario=run.scenario,
         scores=score_rows(run.summary),
-        figures=[plot for part in PARTS for plot in part.figures(run)] if run.summary["steps"] else [],
+        figures=figures_of(run),
         events=[row | {"time": clock_time(start_s + row["time_s"])} for row in events.to_dict("records")],
         more_events=len(run.events) - len(events),
     )

@@ -24,13 +24,16 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 
 
+def ray_scratch() -> str:
+    """Ray puts sockets into its folder, and their paths may have 107 characters."""
+    return tempfile.mkdtemp(prefix="tf-", dir=None if len(tempfile.gettempdir()) <= 24 else "/tmp")
+
+
 class KeeperLine:
     _spare: ClassVar["KeeperLine | None"] = None
 
     def __init__(self, runtime: str) -> None:
-        # Ray puts sockets into its folder, and their paths may have 107 characters.
-        short = None if len(tempfile.gettempdir()) <= 24 else "/tmp"
-        self._scratch = tempfile.mkdtemp(prefix="tf-", dir=short) if runtime == "ray" else ""
+        self._scratch = ray_scratch() if runtime == "ray" else ""
         ours, theirs = socket.socketpair()
         with theirs:
             self._process = subprocess.Popen(

@@ -1,0 +1,44 @@
+// Draws figures into <main>. A figure that is drawn again keeps its place and the reader's zoom.
+const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, toImageButtonOptions: { format: "svg" } };
+const FRAME_MS = 100;
+const plots = new Map();
+
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+function draw(figure, index) {
+  if (!plots.has(index)) {
+    const section = add(document.querySelector("main"), "section", { className: figure.frames ? "map" : figure.tall ? "tall" : "" });
+    const heading = add(section, "h2", { textContent: figure.title });
+    const plot = add(section, "div", { className: "plot" });
+    const filename = figure.title.toLowerCase().replace(/\W+/g, "-");
+    const save = () => Plotly.downloadImage(plot, { format: "svg", filename, width: plot.clientWidth, height: plot.clientHeight });
+    add(heading, "button", { textContent: "SVG", title: "Save this figure as SVG", onclick: save });
+    if (figure.frames?.length > 1) addSlider(section, plot, figure);
+    plots.set(index, plot);
+  }
+  return Plotly.react(plots.get(index), figure.data, { ...figure.layout, uirevision: "kept" }, CONFIG);
+}
+
+function addSlider(section, plot, { frames, shown }) {
+  const bar = add(section, "div", { className: "time" });
+  const play = add(bar, "button", { textContent: "Play" });
+  const slider = add(bar, "input", { type: "range", min: 0, max: frames.length - 1, ariaLabel: "Time of day" });
+  const clock = add(bar, "output", { textContent: frames[shown].name });
+  let timer = 0;
+  slider.value = shown;
+  slider.oninput = () => {
+    const frame = frames[slider.value];
+    clock.textContent = frame.name;
+    Plotly.restyle(plot, { z: frame.data.map((panel) => panel.z) });
+  };
+  const advance = () => {
+    slider.value = (slider.valueAsNumber + 1) % frames.length;
+    slider.oninput();
+  };
+  play.onclick = () => {
+    timer = timer ? clearInterval(timer) : setInterval(advance, FRAME_MS);
+    play.textContent = timer ? "Pause" : "Play";
+  };
+}

@@ -1,0 +1,78 @@
+"""The report of a sweep: means over the seeds, with confidence intervals."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from troughfleet.launch.report.cases import MOST_OVERLAID, overlays, write_cases
+from troughfleet.launch.report.charts import Figure, Trace, as_text, colour, dash, figure
+from troughfleet.launch.results import load_run
+
+INDEX = "sweep.json"
+MEASURES = {
+    "j_local": "J_l, of the loops (K²)",
+    "j_global": "J_g, of the field (K²)",
+    "thermal_mwh": "Heat (MWh)",
+    "peak_c": "Peak (°C)",
+    "messages_sent": "Messages",
+    "wall_s": "Wall time (s)",
+    "step_ms": "A step (ms)",
+}
+NOTE = "Means over the seeds, with 95% confidence intervals by Student's t. A case with one seed has no interval."
+WIDE = 50  # values that span this factor get a logarithmic axis
+
+
+def write_sweep(path: Path) -> None:
+    index = json.loads((path / INDEX).read_text("utf-8"))
+    axes = index["axes"] or ["name"]
+    rows = pd.read_csv(path / "results.csv", dtype=str, keep_default_na=False)
+    rows = rows.map(lambda cell: cell.removeprefix("'"))
+    done, title = rows[rows["status"] == "completed"], index["name"]
+    notes = [index["description"], f"{len(done)} of {len(rows)} cases have completed. {NOTE}"]
+    notes += [f"{row.case} failed: {row.reason}" for row in rows[rows["status"] == "failed"].itertuples()]
+    runs = {case: load_run(path / case) for case in done["case"] if (path / case / "summary.json").exists()}
+    if done.empty:
+        return write_cases(path, title, runs, [], notes)
+    groups = done.astype(dict.fromkeys(MEASURES, float)).groupby(axes, sort=False)[list(MEASURES)]
+    means, seeds = groups.mean(), groups.size()
+    halves = groups.sem().mul(special.stdtrit(seeds - 1, 0.975), axis=0)
+    table = [[*axes, "Seeds", *MEASURES.values()]]
+    for point, mean, half, count in zip(
+        means.index.to_frame().to_numpy(), means.values, halves.values, seeds, strict=True
+    ):
+        cells = (f"{m:.5g}" + (f" ± {h:.2g}" if count > 1 else "") for m, h in zip(mean, half, strict=True))
+        table.append([*point, count, *cells])
+    plots = [_means(means[column], halves[column], label) for column, label in MEASURES.items()]
+    first = done.drop_duplicates(axes).head(MOST_OVERLAID)
+    plots += overlays({row.name: runs[row.case] for row in first.itertuples() if row.case in runs})
+    write_cases(path, title, runs, plots, notes, table)
+
+
+def _means(means: pd.Series, halves: pd.Series, label: str) -> Figure:
+    """Along the axis with the most numbers, or else the most values. The other axes make the lines."""
+    points = means.index.to_frame(index=False)
+    numbers = {axis: pd.to_numeric(points[axis], errors="coerce") for axis in points}
+    numbers = {axis: values for axis, values in numbers.items() if values.notna().all() and values.nunique() > 1}
+    along = max(numbers or points, key=lambda axis: points[axis].nunique())
+    names = [", ".join(row) for row in points.drop(columns=along).to_numpy()]
+    x = numbers.get(along, points[along].map(as_text))
+    table = pd.DataFrame({"x": x, "y": means.to_numpy(), "half": halves.fillna(0).to_numpy(), "name": names})
+    traces: list[Trace] = []
+    for index, (name, rows) in enumerate(table.groupby("name", sort=False)):
+        rows = rows.sort_values("x") if numbers else rows
+        traces.append(
+            {"x": rows["x"].tolist(), "y": rows["y"].tolist(), "error_y": {"array": rows["half"].tolist()}}
+            | {"name": as_text(name), "mode": "lines+markers" if numbers else "markers"}
+            | {"line": {"color": colour(index), "dash": dash(index)}, "marker": {"size": 8, "symbol": index % 5}}
+        )
+    plot = figure(label, label, traces, as_text(along), type=_scale(table["y"]))
+    plot["layout"]["xaxis"]["type"] = _scale(x) if numbers else "category"
+    plot["layout"] |= {"scattermode": "overlay" if numbers else "group", "scattergap": 0.6}
+    return plot
+
+
+def _scale(values: pd.Series) -> str:
+    return "log" if 0 < WIDE * np.min(values) < np.max(values) else "linear"

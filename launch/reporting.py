@@ -1,0 +1,35 @@
+"""Build a folder's report again, from what the folder holds."""
+
+from pathlib import Path
+
+from troughfleet.launch import reproducing
+from troughfleet.launch.papers import PAPERS
+from troughfleet.launch.report.cases import write_cases
+from troughfleet.launch.report.page import write_report
+from troughfleet.launch.report.sweep import INDEX, write_sweep
+from troughfleet.launch.results import load_run
+from troughfleet.protocols.errors import InputError
+
+
+def rebuild(path: Path) -> None:
+    try:
+        if (path / INDEX).exists():
+            write_sweep(path)
+        elif (path / "results.csv").exists() and not (path / "summary.json").exists():
+            _of_cases(path)
+        else:
+            write_report(load_run(path))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"The report of {path} cannot be built: {error}. Check that the folder is whole.") from None
+
+
+def _of_cases(path: Path) -> None:
+    cases = [line.partition(",")[0] for line in (path / "results.csv").read_text("utf-8").splitlines()[1:]]
+    runs = {case: load_run(path / case) for case in cases}
+    name = runs[cases[0]].summary["name"] if cases else path.name
+    if (path / "comparison.csv").exists() and (paper := name.partition(":")[0]) in PAPERS:
+        reproducing.write_comparison(path, paper, runs)
+    else:
+        write_cases(path, name, runs)

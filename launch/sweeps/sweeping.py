@@ -1,0 +1,158 @@
+"""A sweep's folder: what an earlier attempt has done, the cases that are left, and results.csv."""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from troughfleet.launch import folder
+from troughfleet.launch.brief import Warn, prepare
+from troughfleet.launch.progress import Progress
+from troughfleet.launch.report.sweep import INDEX, write_sweep
+from troughfleet.launch.results import load_run
+from troughfleet.launch.runtimes.interrupts import Interrupts
+from troughfleet.launch.scenario import Scenario
+from troughfleet.launch.sweeps.study import Case, Study
+from troughfleet.launch.sweeps.workers import Workers
+from troughfleet.launch.tables import result_row, write_csv
+from troughfleet.protocols import wire
+from troughfleet.protocols.errors import InputError
+
+FORMAT = 1
+
+
+class Sweep:
+    def __init__(self, study: Study, out: Path | None, warn: Warn) -> None:
+        self._study, self._warn, self._warned = study, warn, set[str]()
+        self._rows: dict[str, dict[str, Any]] = {}
+        digests = dict[tuple[str, ...], str]()
+        for case in study.cases:
+            if (files := _files(case.scenario)) not in digests:
+                self._task(case)  # a file that cannot be used is found before anything starts
+                digests[files] = "".join(hashlib.sha256(Path(name).read_bytes()).hexdigest() for name in files)
+        self._prints = {
+            case.folder: hashlib.sha256(
+                f"{case.scenario.model_dump_json()}{digests[_files(case.scenario)]}".encode()
+            ).hexdigest()
+            for case in study.cases
+        }
+        self.path = out or folder.fresh_path(f"{study.name}-sweep")
+
+    def run(self, hire: Callable[[], Workers], jobs: int | None, overwrite: bool) -> list[dict[str, Any]]:
+        """Gives the rows of results.csv."""
+        with self._locked(), Interrupts() as interrupts:
+            left = self._take_up(overwrite)
+            try:
+                with interrupts.at_once():
+                    workers = hire() if left else None
+                if workers:
+                    with contextlib.closing(workers), Progress(self._study.name, len(self._prints)) as progress:
+                        self._work(workers, jobs or workers.cores, left, interrupts, progress)
+            except KeyboardInterrupt:
+                done = f"{len(self._rows)} of {len(self._prints)} cases have ended"
+                raise KeyboardInterrupt(f"Interrupted. {done}. Give --out {self.path} to go on.") from None
+            finally:
+                rows = self._write_results()
+                write_sweep(self.path)
+        return rows
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        folder.claim(self.path, False, ())
+        held = os.open(self.path, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"Another sweep is running in {self.path}. Wait for it, or end it.") from None
+            except OSError:
+                self._warn(f"{self.path} cannot be locked, so take care that only one sweep runs there.")
+            yield
+        finally:
+            os.close(held)
+
+    def _take_up(self, overwrite: bool) -> list[Case]:
+        """Keep the cases that completed. One whose settings or files have changed since is not replaced unasked."""
+        study, earlier = self._study, self._earlier()
+        if overwrite or not earlier:
+            folder.claim(self.path, overwrite, ("results.csv", "report.html", INDEX, *earlier, *self._prints))
+            earlier = {}
+        folder.claim(self.path, False, tuple(self._prints.keys() - earlier.keys()))
+        for case in study.cases:
+            with contextlib.suppress(InputError):
+                run = load_run(self.path / case.folder)
+                if run.status == "completed" and (run.path / "report.html").exists():
+                    self._note(case, "")
+        if changed := [name for name in self._rows if earlier[name] != self._prints[name]]:
+            raise InputError(
+                f"{self.path / changed[0]} was run with other settings or files than the study has now. "
+                "Give another --out, or add --overwrite to begin anew."
+            )
+        index = {"format": FORMAT, "name": study.name, "description": study.description, "axes": study.axes}
+        with folder.replacing(self.path / INDEX) as draft:
+            draft.write_text(json.dumps(index | {"cases": earlier | self._prints}, indent=1), "utf-8")
+        self._write_results()
+        return sorted((case for case in study.cases if case.folder not in self._rows), key=lambda case: case.alone)
+
+    def _earlier(self) -> dict[str, str]:
+        try:
+            cases = json.loads((self.path / INDEX).read_text("utf-8"))["cases"]
+            return {name: mark for name, mark in cases.items() if name not in ("", "..") and Path(name).name == name}
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return {}
+
+    def _work(self, workers: Workers, jobs: int, left: list[Case], interrupts: Interrupts, progress: Progress) -> None:
+        running: dict[Path, Case] = {}
+        while left or running:
+            interrupts.check()
+            if left and len(running) < (1 if left[0].alone else jobs):
+                case = left.pop(0)
+                shutil.rmtree(path := self.path.absolute() / case.folder, ignore_errors=True)
+                try:
+                    with interrupts.at_once():  # the first waits for the kernels
+                        workers.start(self._task(case), path)
+                    running[path] = case
+                except InputError as error:
+                    self._note(case, str(error))
+                continue
+            for path, reason in workers.ended().items():
+                self._note(running.pop(path), reason)
+                self._write_results()
+                progress.show(len(self._rows))
+
+    def _task(self, case: Case) -> bytes:
+        warnings: list[str] = []
+        brief = prepare(case.scenario, warnings.append)
+        for text in sorted(set(warnings) - self._warned):
+            self._warn(text)
+        self._warned.update(warnings)
+        return wire.pack({"brief": brief.to_wire(weather=True), "warnings": warnings})
+
+    def _note(self, case: Case, reason: str) -> None:
+        """A failed case gets no scores: those of a part of a day would pass for good ones."""
+        if reason:
+            with contextlib.suppress(OSError):
+                folder.mark_abandoned(self.path / case.folder, reason)
+            self._warn(f"{case.folder} failed: {reason}")
+        failed = {"status": "failed", "reason": reason}
+        self._rows[case.folder] = failed if reason else result_row(load_run(self.path / case.folder).summary)
+
+    def _write_results(self) -> list[dict[str, Any]]:
+        rows = [
+            {"case": case.folder, "name": case.name, **case.point, "seed": case.scenario.seed}
+            | self._rows.get(case.folder, {"status": "waiting"})
+            for case in self._study.cases
+        ]
+        write_csv(self.path / "results.csv", [*max(rows, key=len), "reason"], rows)
+        return rows
+
+
+def _files(scenario: Scenario) -> tuple[str, ...]:
+    named = (scenario.weather.file, scenario.weather.loops_file, scenario.network.topology)
+    named += tuple(home for home, _ in scenario.control.own.values())  # type: ignore[assignment]
+    return tuple(name for name in named if name and Path(name).is_absolute())

@@ -1,0 +1,152 @@
+"""Where a sweep's cases run: each in a process of its own on this machine, or as a Ray task."""
+
+import importlib.util
+import io
+import multiprocessing
+import os
+import shutil
+import signal
+import tarfile
+import tempfile
+import threading
+from collections.abc import Callable
+from multiprocessing import connection
+from pathlib import Path
+from typing import Any, Protocol
+
+from troughfleet.launch.brief import Brief, usable_cores
+from troughfleet.launch.runtimes.keeper_line import KEEP_MEMORY, ONE_THREAD, ray_scratch
+from troughfleet.protocols import wire
+from troughfleet.protocols.errors import InputError, RunError
+
+POLL_S = 0.2
+LOADED = ["troughfleet.launch.assembly", "troughfleet.launch.running"]  # once, for all cases
+
+
+class Workers(Protocol):
+    cores: int
+
+    def start(self, task: bytes, path: Path) -> None: ...
+
+    def ended(self) -> dict[Path, str]:
+        """Waits a moment. Gives the folders whose cases have ended, each with why it failed, if it did."""
+
+    def close(self) -> None: ...
+
+
+def hiring(runtime: str, address: str | None) -> Callable[[], Workers]:
+    if runtime not in ("processes", "ray"):
+        raise InputError(f"--runtime is {runtime!r}, but should be processes or ray.")
+    if address and runtime != "ray":
+        raise InputError("--address names a Ray cluster. Add --runtime ray.")
+    if runtime == "ray" and not importlib.util.find_spec("ray"):
+        raise InputError("--runtime is ray, but Ray is not installed. Install troughfleet[cluster].")
+    return (lambda: Tasks(address)) if runtime == "ray" else Processes
+
+
+def run_case(task: bytes, path: Path) -> str:
+    from troughfleet.launch.running import Launch
+
+    fields = wire.unpack(task)
+    try:
+        Launch(Brief.from_wire(fields["brief"]), lambda _: None, warned=fields["warnings"]).run(path, quiet=True)
+    except Exception as error:
+        return str(error).partition(f"\n{path} holds")[0] if isinstance(error, InputError | RunError) else repr(error)
+    return ""
+
+
+class Processes:
+    def __init__(self) -> None:
+        self.cores, self._context = usable_cores(), multiprocessing.get_context("forkserver")
+        os.environ.update(KEEP_MEMORY | ONE_THREAD)
+        self._context.set_forkserver_preload(LOADED)
+        self._running: dict[Any, tuple[Any, Path]] = {}
+
+    def start(self, task: bytes, path: Path) -> None:
+        ours, theirs = self._context.Pipe(duplex=False)
+        process = self._context.Process(target=_in_process, args=(task, path, theirs))
+        with theirs:
+            process.start()
+        self._running[ours] = process, path
+
+    def ended(self) -> dict[Path, str]:
+        ended = {}
+        for line in connection.wait(list(self._running), POLL_S):
+            assert isinstance(line, connection.Connection)
+            process, path = self._running.pop(line)
+            with line:
+                try:
+                    ended[path] = line.recv_bytes().decode()
+                except EOFError:
+                    process.join(5)
+                    ended[path] = f"Its process died with status {process.exitcode}."
+            process.kill()
+            process.join()
+        return ended
+
+    def close(self) -> None:
+        for process, _ in self._running.values():
+            process.kill()
+            process.join()
+
+
+def _in_process(task: bytes, path: Path, line: connection.Connection) -> None:
+    os.setsid()  # Ctrl-C reaches the sweep alone
+    threading.Thread(target=_end_with_the_sweep, daemon=True).start()
+    line.send_bytes(run_case(task, path).encode(errors="replace"))
+
+
+def _end_with_the_sweep() -> None:
+    """Or it would write into a folder that the resumed sweep has taken."""
+    sweep = multiprocessing.parent_process()
+    assert sweep
+    sweep.join()
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+class Tasks:
+    """A task sends its run folder back, so that nodes need no shared disk."""
+
+    def __init__(self, address: str | None) -> None:
+        from troughfleet.launch.runtimes.ray_cluster import Cluster
+
+        self._scratch, self._running = ray_scratch(), dict[Any, Path]()
+        self._cluster = Cluster(Path(self._scratch))
+        try:
+            self._cluster.open(address)
+        except BaseException:
+            self.close()
+            raise
+        self._ray, self.cores = self._cluster.ray, max(int(sum(self._cluster.nodes.values())), 1)
+        self._task = self._ray.remote(num_cpus=1, max_retries=1)(_as_task)
+
+    def start(self, task: bytes, path: Path) -> None:
+        self._running[self._task.remote(task)] = path
+
+    def ended(self) -> dict[Path, str]:
+        ended = {}
+        for done in self._ray.wait(list(self._running), timeout=POLL_S)[0]:
+            path = self._running.pop(done)
+            try:
+                ended[path], packed = self._ray.get(done)
+            except self._ray.exceptions.RayError as error:
+                ended[path] = f"Its task was lost: {str(error).splitlines()[0]}"
+                continue
+            with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as draft:
+                with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+                    archive.extractall(draft, filter="data")
+                Path(draft, "case").rename(path)
+        return ended
+
+    def close(self) -> None:
+        self._cluster.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _as_task(task: bytes) -> tuple[str, bytes]:
+    with tempfile.TemporaryDirectory() as scratch, io.BytesIO() as packed:
+        (path := Path(scratch, "case")).mkdir()
+        reason = run_case(task, path)
+        with tarfile.open(fileobj=packed, mode="w") as archive:
+            archive.add(path, "case")
+        return reason, packed.getvalue()

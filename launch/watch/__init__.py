@@ -1,0 +1,1 @@
+"""`troughfleet watch`: a page on loopback that follows a run folder."""
