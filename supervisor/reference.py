@@ -57,11 +57,13 @@ class PowerReference:
         least, reserve = loop.flow_min_m3_s, RESERVE * (most - loop.flow_min_m3_s)
         flows, carried = self._flows(mean, self._inlets_c, now["t_ambient_c"])
         usable = (flows >= least + reserve) & (flows <= most - reserve) & (t_c <= self._top_c) & (t_c >= loop.t_min_c)
-        best_c = self._top_c if flows[t_c <= self._top_c][-1] >= least + reserve else loop.t_min_c
+        aim_c = self._aim_c[0] or now["t_ref_c"]
+        best_c = self._top_c if flows[t_c <= self._top_c][-1] >= least + reserve else aim_c
         if usable.any():
             made_w = power.electric_w(loops * flows * carried, t_c, field.power_block, field.loops)
             best_c = t_c[np.argmax(np.where(usable, made_w - power.pumping_w(loops * flows, flows, field), -np.inf))]
-        aim_c = self._aim_c[0] or now["t_ref_c"]
+            if best_c == t_c[usable][-1]:  # only the least flow keeps it from being higher, and that is met below
+                best_c = max(best_c, aim_c)
         self._aim_c[:] = wanted_c = aim_c + (best_c - aim_c) * min(self.period_s / SETTLING_S, 1.0)
         # The inlet follows only slowly, so what can be reached now is another range.
         flows = self._flows(mean, now["t_in_c"], now["t_ambient_c"])[0][t_c > now["t_in_c"]]
@@ -69,7 +71,13 @@ class PowerReference:
             return float(t_c[-1])
         coolest_c, hottest_c = np.interp([most - reserve, least + reserve], flows[::-1], t_c[::-1][: len(flows)])
         # Under a cloud it comes down only as the outlet does. Below that, flow would flush the stored heat away.
-        return float(np.clip(wanted_c, coolest_c, max(hottest_c, coolest_c, now["t_out_c"])))
+        return float(np.clip(wanted_c, coolest_c, max(hottest_c, coolest_c, now["t_out_c"]))) - self._hidden_k(now)
+
+    def _hidden_k(self, now: Mapping[str, Any]) -> float:
+        """Defocus hides an excess from the pump's controller. While flow could carry it, the reference shows it."""
+        if now["flow_m3_s"] >= (1 - 2 * RESERVE) * now.get("flow_ceiling_m3_s", 0.0):
+            return 0.0
+        return (now["t_out_c"] - now["t_in_c"]) * (1 - now["last_focus"])
 
     def save(self) -> Columns:
         return {"known": self._known.copy(), "aim": self._aim_c.copy()}
