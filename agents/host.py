@@ -11,12 +11,11 @@ from troughfleet.protocols.arrays import Columns
 from troughfleet.protocols.errors import RunError
 from troughfleet.protocols.events import FALLBACK, Event, event
 from troughfleet.protocols.graph import NO_LOADS
+from troughfleet.protocols.mail import Mail, sort_mail
 from troughfleet.protocols.messages import RECEIVER, ROUND, STEP, SUPERVISOR, Batch, Inbox
 from troughfleet.protocols.network import Network
 from troughfleet.protocols.roster import Directory, Member
 from troughfleet.protocols.wire import Frame
-
-Mail = dict[str, list[Batch]]  # by the name of the member that it is for
 
 
 @dataclass(eq=False)
@@ -56,7 +55,7 @@ class Host:
         else:
             decisions = self._step("quiet" if frame["quiet"] else "round", frame["round"], self._network.deliver(mail))
         batches = [self._checked(batch, frame, roster) for decision in decisions for batch in decision.messages]
-        outgoing = _sort(self._network.send([batch for batch in batches if len(batch)]), roster)
+        outgoing = sort_mail(self._network.send([batch for batch in batches if len(batch)]), roster)
         again, waiting = any(d.again for d in decisions), any(d.waiting for d in decisions)
         turn = {"kind": "done", "step": frame["step"], "round": frame["round"]}
         return outgoing, turn | {"to": list(outgoing), "again": again, "waiting": waiting}
@@ -127,7 +126,7 @@ class Host:
             "round": frame["round"],
             "loops": self.member.loops,
             "command": command,
-            "record": {name: np.nan_to_num(column) for name, column in record.items()},
+            "record": {name: _finite(column) for name, column in record.items()},
             "peaks": self._outcome.peaks | peaks,
             "totals": totals,
             "events": self._events,
@@ -146,13 +145,5 @@ def _joined(parts: list[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _sort(batches: list[Batch], roster: Directory) -> Mail:
-    mail: Mail = {}
-    for batch in batches:
-        owners = roster.owner[batch.receiver]
-        present = owners[:1] if (owners == owners[0]).all() else np.unique(owners)
-        for owner in present.tolist():
-            if owner >= 0:
-                part = batch if len(present) == 1 else batch.take(owners == owner)
-                mail.setdefault(roster.name_of(owner), []).append(part)
-    return mail
+def _finite(column: np.ndarray) -> np.ndarray:
+    return column.copy() if np.isfinite(column).all() else np.nan_to_num(column)

@@ -69,14 +69,28 @@ class Identifier:
 
 
 @part
-def _learn_efficiency(loop: Vector, error: float, gains: Gains) -> None:
-    keep, weight = gains["keep_eta"], gains["sample_s"]
-    loop[INFO] = keep * loop[INFO] + (1 - keep) * ETA_FLOOR + weight * loop[SUN] ** 2
-    loop[ETA] = min(max(loop[ETA] + weight * loop[SUN] * error / loop[INFO], 0.0), 1.0)
+def _learn_efficiency(state: Matrix, scale: Vector, learnable: Mask, gains: Gains) -> None:
+    keep, weight, least = gains["keep_eta"], gains["sample_s"], gains["least_dni_w_m2"]
+    eta, info, sun, h1, h2 = state[ETA], state[INFO], state[SUN], state[H1], state[H2]
+    rise, loss1, loss2 = state[RISE], state[LOSS1], state[LOSS2]
+    for row in range(len(scale)):
+        error = rise[row] - eta[row] * sun[row] + h1[row] * loss1[row] + h2[row] * loss2[row]
+        known = keep * info[row] + (1 - keep) * ETA_FLOOR + weight * sun[row] ** 2
+        moved = min(max(eta[row] + weight * sun[row] * error / known, 0.0), 1.0)
+        lit = learnable[row] & (sun[row] >= scale[row] * least)
+        info[row], eta[row] = known if lit else info[row], moved if lit else eta[row]
 
 
 @part
-def _learn_losses(loop: Vector, error: float, gains: Gains) -> None:
+def _filter(filtered: Vector, signal: Vector, learnable: Mask, gain: float) -> None:
+    """Every sample is an equation by itself, so the filters can leave some out."""
+    for row in range(len(signal)):
+        filtered[row] += gain * (signal[row] - filtered[row]) if learnable[row] else 0.0
+
+
+@part
+def _learn_losses(loop: Vector, gains: Gains) -> None:
+    error = loop[RISE] - loop[ETA] * loop[SUN] + loop[H1] * loop[LOSS1] + loop[H2] * loop[LOSS2]
     keep, weight = gains["keep_losses"], gains["sample_s"]
     loop[INFO11] = keep * loop[INFO11] + (1 - keep) * LOSS_FLOOR + weight * loop[LOSS1] ** 2
     loop[INFO22] = keep * loop[INFO22] + (1 - keep) * LOSS_FLOOR + weight * loop[LOSS2] ** 2
@@ -90,25 +104,33 @@ def _learn_losses(loop: Vector, error: float, gains: Gains) -> None:
 
 @kernel(Nameplate=NAMEPLATE, Gains=GAINS)
 def _update(
-    state: Matrix, t_out: Matrix, focused: Matrix, optics: Vector, learnable: Mask, flow: Matrix, t_in: Vector,
+    loops: Matrix, t_out: Matrix, focused: Matrix, optics: Vector, learnable: Mask, flow: Matrix, t_in: Vector,
     t_ambient: Vector, dark: bool, plate: Nameplate, gains: Gains,
 ) -> None:  # fmt: skip
+    """The loops are the last axis here, and each pass over them is short, so that the processor's vectors are used."""
+    state, scale, signal = loops.T.copy(), np.empty(len(loops)), np.empty(len(loops))
+    gain, per_m3, per_s = gains["filter"], 1 / plate["volume_m3"], 1 / gains["sample_s"]
     for sample in range(len(t_in)):
-        for row in range(len(state)):
-            loop, now = state[row], t_out[sample, row]
-            if not learnable[row]:  # every sample is an equation by itself, so the filters can leave some out
-                continue
-            t_mean = (now + t_in[sample]) / 2
-            excess = t_mean - t_ambient[sample]
-            scale = plate["aperture_m2"] / (compiled_heat(t_mean, plate) * plate["volume_m3"])
-            rise = (t_out[sample + 1, row] - now) / gains["sample_s"]
-            rise += flow[sample, row] * (now - t_in[sample]) / plate["volume_m3"]
-            loop[RISE] += gains["filter"] * (rise - loop[RISE])
-            loop[SUN] += gains["filter"] * (scale * focused[sample, row] * optics[sample] - loop[SUN])
-            loop[LOSS1] += gains["filter"] * (scale * excess - loop[LOSS1])
-            loop[LOSS2] += gains["filter"] * (scale * excess * excess - loop[LOSS2])
-            error = loop[RISE] - loop[ETA] * loop[SUN] + loop[H1] * loop[LOSS1] + loop[H2] * loop[LOSS2]
-            if dark:
-                _learn_losses(loop, error, gains)
-            elif loop[SUN] >= scale * gains["least_dni_w_m2"]:
-                _learn_efficiency(loop, error, gains)
+        now, after, inlet_c, air_c = t_out[sample], t_out[sample + 1], t_in[sample], t_ambient[sample]
+        for row in range(len(now)):
+            scale[row] = plate["aperture_m2"] * per_m3 / compiled_heat((now[row] + inlet_c) / 2, plate)
+        for row in range(len(now)):
+            signal[row] = (after[row] - now[row]) * per_s + flow[sample, row] * (now[row] - inlet_c) * per_m3
+        _filter(state[RISE], signal, learnable, gain)
+        for row in range(len(now)):
+            signal[row] = scale[row] * focused[sample, row] * optics[sample]
+        _filter(state[SUN], signal, learnable, gain)
+        for row in range(len(now)):
+            signal[row] = scale[row]
+        for term in (LOSS1, LOSS2):
+            for row in range(len(now)):
+                signal[row] *= (now[row] + inlet_c) / 2 - air_c
+            _filter(state[term], signal, learnable, gain)
+        for row in range(len(now) if dark else 0):
+            if learnable[row]:
+                _learn_losses(state[:, row], gains)
+        if not dark:
+            _learn_efficiency(state, scale, learnable, gains)
+    for row in range(len(loops)):
+        for column in range(len(state)):
+            loops[row, column] = state[column, row]

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from troughfleet.agents.host import Host
-from troughfleet.protocols import checks
+from troughfleet.protocols import checks, wire
 from troughfleet.protocols.errors import FrameError, Refused, Stopped
 from troughfleet.protocols.events import Event, event
 from troughfleet.protocols.links import Endpoint, frame_limit
+from troughfleet.protocols.mail import checked_mail
 from troughfleet.protocols.messages import Batch
 from troughfleet.protocols.roster import LAUNCHER, PLANT, Directory, Member, role_of, spans_of
 from troughfleet.protocols.wire import HELLO_S, Frame
@@ -67,7 +68,7 @@ class Service:
     def _sort(self, frame: Frame) -> None:
         kind = frame["kind"]
         if kind == "mail" and self._host and len(self._mail) < MOST_EARLY_FRAMES:
-            batches = checks.checked_mail(frame, self._member, self._host.kinds)
+            batches = checked_mail(frame, self._member, self._host.kinds)
             self._mail.setdefault((frame["step"], frame["round"], frame["sender"]), batches)
             self._doubtful.discard(frame["sender"])
             return
@@ -86,6 +87,8 @@ class Service:
             self._meet(frame)
         elif kind == "state" and self._host:
             checks.check_state(frame, self._member)
+            if "resume" in frame:
+                frame["resume"] = {layer: wire.unpack(state) for layer, state in frame["resume"].items()}
             self._order = frame
         elif kind in ("round", "close") and frame["step"] == self._step and not self._order:
             self._order = frame
@@ -121,6 +124,7 @@ class Service:
                     role_of(name), address, {"kind": "mail", "step": step, "round": round_, "batches": wired}
                 )
         if order["kind"] == "close":
+            answer["saved"] = {layer: wire.pack(state) for layer, state in answer["saved"].items()}  # only we read it
             answer |= {"dropped": self._endpoint.take_dropped(), "events": answer["events"] + self._events}
             self._events = []
         self._endpoint.send(PLANT, self._plant, answer)

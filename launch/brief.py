@@ -170,13 +170,15 @@ def _shipped_clouds(weather: WeatherSettings) -> bool:
 
 
 def _graph(scenario: Scenario, warn: Warn) -> Graph:
-    from troughfleet.protocols import graph_file, topology
+    from troughfleet.protocols import topology
 
     name, field = scenario.network.topology, scenario.field
     if name in TOPOLOGIES:
         graph = topology.build(scenario.network, positions_m(field), loops_in_bank(field), scenario.seed)
     elif Path(name).exists() or Path(name).suffix:
-        graph = graph_file.read_graph(Path(name), field.loops)
+        from troughfleet.protocols.graph_file import read_graph
+
+        graph = read_graph(Path(name), field.loops)
     else:
         near = difflib.get_close_matches(Path(name).name, TOPOLOGIES, 1)
         mend = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(TOPOLOGIES)}."

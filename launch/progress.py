@@ -23,7 +23,7 @@ class Progress:
         )
         self._label = label
         if self._bar:
-            self._task = self._bar.add_task("starting (the first run compiles its kernels)", total=steps)
+            self._task = self._bar.add_task("starting", total=steps)
 
     def show(self, steps: int) -> None:
         if self._bar:

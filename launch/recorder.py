@@ -157,9 +157,8 @@ class Recorder:
 
     def _write_links(self, time_s: float, loads: np.ndarray) -> None:
         """Each host reports what its own mail has put on a link, so a link may come several times."""
-        ends, link = np.unique(loads[:, :2], axis=0, return_inverse=True)
-        sums = np.zeros((len(ends), loads.shape[1] - 2), np.int64)
-        np.add.at(sums, link.ravel(), loads[:, 2:])
+        _, first, link = np.unique(loads[:, 0] * 2**31 + loads[:, 1], return_index=True, return_inverse=True)
+        ends, sums = loads[first, :2], np.column_stack([np.bincount(link, column) for column in loads[:, 2:].T])
         columns = dict(zip(LOAD_COLUMNS, np.column_stack([ends, sums]).T, strict=True))
         self._write("links", _table({"time_s": np.full(len(ends), time_s)} | columns))
 

@@ -9,7 +9,7 @@ from troughfleet.plantsim.loop_settings import LoopSettings, Pair, Temperature
 from troughfleet.protocols.sections import ClockTime, Fraction, Loops, Section, Span, numbers_in
 from troughfleet.protocols.seeds import stream
 
-MOST_LOOPS = 50_000
+MOST_LOOPS = 150_000
 
 
 class TimeSettings(Span):

@@ -86,12 +86,17 @@ def _carry(knots_s: Vector, values: Vector, day_s: Vector, lag_s: Vector) -> Mat
     carried = np.empty((len(day_s), len(lag_s)))
     for point in range(len(lag_s)):
         knot = min(max(np.searchsorted(knots_s, day_s[0] - lag_s[point]) - 1, 0), len(knots_s) - 2)
-        for row in range(len(day_s)):
-            time_s = day_s[row] - lag_s[point]
-            while knot < len(knots_s) - 2 and knots_s[knot + 1] < time_s:
-                knot += 1
-            weight = min(max((time_s - knots_s[knot]) / (knots_s[knot + 1] - knots_s[knot]), 0.0), 1.0)
-            carried[row, point] = values[knot] + weight * (values[knot + 1] - values[knot])
+        row = 0
+        while row < len(day_s):
+            start_s, span_s, value = knots_s[knot], knots_s[knot + 1] - knots_s[knot], values[knot]
+            slope, last = (values[knot + 1] - value) / span_s, knot == len(knots_s) - 2
+            while row < len(day_s):
+                since_s = day_s[row] - lag_s[point] - start_s
+                if since_s > span_s and not last:
+                    break
+                carried[row, point] = value + slope * min(max(since_s, 0.0), span_s)
+                row += 1
+            knot += 1
     return carried
 
 
@@ -107,7 +112,7 @@ def _shade(dni: Matrix, shadows: Matrix, edge: float, day_s: Vector, lag_s: Vect
     for shadow in shadows:
         for point in range(len(lag_s)):
             side = shadow[OPACITY] * _depth((across_m[point] - shadow[ACROSS_M]) / shadow[WIDTH_M], SIDE)
-            if side > 0:
+            middle_s, per_s = lag_s[point] + shadow[PASSES_S], 1 / shadow[LASTS_S]
+            if side > 0 and (day_s[0] - middle_s) * per_s < 0.5 and (day_s[-1] - middle_s) * per_s > -0.5:
                 for row in range(len(day_s)):
-                    offset = (day_s[row] - lag_s[point] - shadow[PASSES_S]) / shadow[LASTS_S]
-                    dni[row, point] *= 1 - side * _depth(offset, edge)
+                    dni[row, point] *= 1 - side * _depth((day_s[row] - middle_s) * per_s, edge)

@@ -3,14 +3,13 @@
 import functools
 import importlib.metadata
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from troughfleet.protocols.errors import FrameError
 from troughfleet.protocols.graph import LOAD_COLUMNS
-from troughfleet.protocols.messages import ROUND, STEP, SUPERVISOR, Batch, Kind, from_wire
+from troughfleet.protocols.messages import SUPERVISOR
 from troughfleet.protocols.roster import Member
 from troughfleet.protocols.wire import Frame
 
@@ -67,19 +66,6 @@ def check_state(frame: Frame, member: Member) -> None:
     along = type(profiles) is dict and all(getattr(one, "shape", ())[-1:] == (rows,) for one in profiles.values())
     if not (all(_shaped(column, rows) for column in frame["measured"].values()) and all(tables) and along):
         raise FrameError("a state of the wrong shape")
-
-
-def checked_mail(frame: Frame, receiver: Member, kinds: Mapping[str, Kind]) -> list[Batch]:
-    batches = [from_wire(item, kinds) for item in frame["batches"]]
-    match = re.fullmatch(r"host:(\d{1,9})-(\d{1,9})|supervisor", frame["sender"])
-    if not match:
-        raise FrameError("mail from a process that runs no agent")
-    first, last = (int(match[1]), int(match[2])) if match[1] else (SUPERVISOR, SUPERVISOR)
-    low = np.array([first, receiver.first, frame["step"], frame["round"]])
-    high = np.array([last, receiver.first + receiver.count - 1, low[STEP], low[ROUND]])
-    if any(((batch.route < low) | (batch.route > high)).any() for batch in batches):
-        raise FrameError("mail from or for another host's loop")
-    return batches
 
 
 def _shaped(value: Any, *shape: int) -> bool:

@@ -4,13 +4,16 @@ Numba checks a cached kernel against its own file only, so it would miss a chang
 calls. The cache's folder is therefore named after the text of every file that holds a kernel.
 """
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import importlib.util
 import inspect
 import os
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,6 +23,7 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+COMPILING = "Compiling the kernels, once for this installation. That takes about a minute."
 _PACKAGES = ("protocols", "plantsim", "agents", "supervisor")
 _TYPES = {
     "Vector": numba.float64[::1],
@@ -36,7 +40,7 @@ _TYPES = {
 
 @functools.cache
 def cache_folder() -> Path:
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
     for package in _PACKAGES:
         spec = importlib.util.find_spec(f"troughfleet.{package}")
         for path in sorted(Path(str(spec and spec.origin)).parent.rglob("*.py")):
@@ -46,6 +50,20 @@ def cache_folder() -> Path:
     here = Path(__file__).resolve().parent
     base = here / "__pycache__" if os.access(here, os.W_OK) else platformdirs.user_cache_path("troughfleet")
     return base / f"kernels-{digest.hexdigest()[:16]}"
+
+
+@contextlib.contextmanager
+def _one_at_a_time(function: Callable[..., Any]) -> Iterator[None]:
+    """Of processes that start together, one compiles a kernel, and the others then load it."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            cache_folder().mkdir(parents=True)
+            print(COMPILING, file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # without locks, each compiles for itself
+            stack.callback(os.close, folder := os.open(cache_folder(), os.O_RDONLY))
+            cached = any(cache_folder().glob(f"*/{function.__module__.rpartition('.')[2]}.{function.__name__}-*.nbc"))
+            fcntl.flock(folder, fcntl.LOCK_SH if cached else fcntl.LOCK_EX)
+        yield
 
 
 def part(function: Function) -> Function:
@@ -66,7 +84,7 @@ def kernel(**types: Any) -> Callable[[Function], Function]:
         signature = tuple(known[p.annotation] for p in inspect.signature(function).parameters.values())
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
         try:
-            with warnings.catch_warnings():
+            with _one_at_a_time(function), warnings.catch_warnings():
                 # A record of terms begins with the nameplate's fields, and is passed for one.
                 warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
                 return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))

@@ -58,6 +58,8 @@ class Network:
 
     def deliver(self, batches: list[Batch]) -> Inbox:
         fresh, strays = [], []
+        if not batches:
+            return Inbox()
         for batch in merge(batches):
             arrives_s, strays_s = self._carry(batch).T
             timely = np.isfinite(arrives_s)

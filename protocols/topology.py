@@ -1,9 +1,8 @@
-"""The named topologies, and the measures of a graph."""
+"""The named topologies, and the measures of a graph. NetworkX is imported on use: `complete` does without it."""
 
 import math
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from troughfleet.protocols.arrays import Matrix
@@ -30,6 +29,8 @@ def build(settings: NetworkSettings, points_m: Matrix, in_bank: int, seed: int) 
         return Graph(loops, np.array([*edges, (SUPERVISOR, middle)]))
     if settings.topology == "radio":
         return Graph(loops, _within_range(np.vstack([[0.0, 0.0], points_m]), settings.range_m) - 1)
+    import networkx as nx
+
     # In these the supervisor is node 0: the hub, the head or the root.
     nodes, number = loops + 1, int(stream(seed, "topology").integers(2**31))
     if settings.topology == "small-world" and nodes > settings.degree:
@@ -57,14 +58,22 @@ def _within_range(points_m: Matrix, range_m: float) -> Any:
 
 
 def _as_networkx(graph: Graph) -> Any:
+    import networkx as nx
+
     result = nx.empty_graph(range(SUPERVISOR, graph.loops))
     result.add_edges_from([] if graph.edges is None else graph.edges.tolist())
     return result
 
 
+def _parts(whole: Any) -> list[Any]:
+    import networkx as nx
+
+    return list(nx.connected_components(whole))
+
+
 def name_parts(graph: Graph) -> list[str]:
     """The parts that no path joins, in words. A connected graph has one."""
-    parts = [range(SUPERVISOR, graph.loops)] if graph.edges is None else nx.connected_components(_as_networkx(graph))
+    parts = [range(SUPERVISOR, graph.loops)] if graph.edges is None else _parts(_as_networkx(graph))
     names = []
     for part in sorted(parts, key=min):
         loops = as_ranges(node for node in part if node != SUPERVISOR)
@@ -79,13 +88,15 @@ def measure(graph: Graph) -> dict[str, Any]:
     if graph.edges is None:
         return {"links": math.comb(nodes, 2), "parts": 1, "diameter": 1, "algebraic_connectivity": float(nodes)}
     whole = _as_networkx(graph)
-    found = {"links": whole.number_of_edges(), "parts": nx.number_connected_components(whole)}
+    found = {"links": whole.number_of_edges(), "parts": len(_parts(whole))}
     if found["parts"] > 1:
         return found | {"diameter": None, "algebraic_connectivity": 0.0}
     return found | {"diameter": _diameter(whole), "algebraic_connectivity": _connectivity(whole)}
 
 
 def _diameter(whole: Any) -> int:
+    import networkx as nx
+
     degrees = {degree for _, degree in whole.degree}
     if degrees == {2}:  # a ring: all its nodes are alike, so the bounds below would never meet early
         return len(whole) // 2
@@ -95,6 +106,7 @@ def _diameter(whole: Any) -> int:
 
 
 def _connectivity(whole: Any) -> float:
+    import networkx as nx
     from scipy.sparse.linalg import eigsh
 
     laplacian = nx.laplacian_matrix(whole).astype(float)

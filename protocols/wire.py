@@ -18,6 +18,7 @@ VERSION = 1
 HELLO_S = 2.0  # a member that hears nothing for this long says hello again
 Frame: TypeAlias = dict[str, Any]
 
+_DTYPES = {name: np.dtype(name) for name in ("<f8", "<i8")}
 _TURN = {"step": int, "round": int}
 FIELDS: dict[str, dict[str, type]] = {
     # member to plant
@@ -92,7 +93,7 @@ def _pack_array(value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         raise TypeError(f"cannot send a {type(value).__name__}")
     dtype = "<f8" if value.dtype.kind == "f" else "<i8"
-    flat = np.ascontiguousarray(value, dtype).reshape(-1)
+    flat = np.ascontiguousarray(value, _DTYPES[dtype]).ravel()
     return {"nd": dtype, "shape": value.shape, "data": flat.data}
 
 
@@ -103,11 +104,12 @@ def _unpack_map(fields: dict[str, Any]) -> Any:
                 raise FrameError("a number is not finite")
         return fields
     dtype, shape, data = fields["nd"], fields.get("shape"), fields.get("data")
-    if type(dtype) is not str or dtype not in ("<f8", "<i8") or type(data) is not bytes or type(shape) is not list:
+    if type(dtype) is not str or dtype not in _DTYPES or type(data) is not bytes or type(shape) is not list:
         raise FrameError("not an array")
-    if not all(type(length) is int and 0 <= length < 2**31 for length in shape):
-        raise FrameError("not an array's shape")
-    array = np.frombuffer(bytearray(data), dtype).reshape(shape)  # kernels need an array that can be written
-    if dtype == "<f8" and not np.isfinite(array).all():
+    for length in shape:
+        if type(length) is not int or not 0 <= length < 2**31:
+            raise FrameError("not an array's shape")
+    array = np.frombuffer(bytearray(data), _DTYPES[dtype]).reshape(shape)  # kernels need an array that can be written
+    if dtype == "<f8" and np.count_nonzero(np.isfinite(array)) < array.size:
         raise FrameError("an array is not finite")
     return array

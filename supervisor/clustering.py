@@ -1,5 +1,7 @@
 """Coalitions of loops that behave alike. Chanfreut et al. (2023), section 3.2.1."""
 
+from __future__ import annotations
+
 import functools
 import warnings
 from typing import Any
@@ -9,9 +11,11 @@ import numpy as np
 from troughfleet.agents.mpc.problem import ABSORBED, H1, H2, T_OUT, Problem
 from troughfleet.plantsim.nameplate import heat_loss_w
 from troughfleet.protocols.arrays import Indices, Matrix
+from troughfleet.protocols.compiled import kernel
 
 # In kW, K and kW. One kelvin of the mean temperature moves a loop's heat flow by about as much as a kilowatt does.
 SCALE = np.array([1e-3, 1.0, 1e-3])
+SWEEP_PASSES = 10
 
 
 def features(models: Matrix, problem: Problem) -> Matrix:
@@ -37,15 +41,20 @@ def thread_pools() -> Any:
 
 
 def cluster(points: Matrix, most: int, seed: int) -> Indices:
-    """Labels from k-means, for the number of clusters from 2 to `most` with the best Calinski-Harabasz index."""
+    """Labels from k-means, for the number of clusters from 2 to `most` with the best Calinski-Harabasz index.
+
+    A fit by scikit-learn costs a millisecond before it begins. So a few compiled passes rank the numbers of clusters,
+    and it fits only the best.
+    """
     from sklearn import config_context
     from sklearn.cluster import KMeans, kmeans_plusplus
     from sklearn.exceptions import ConvergenceWarning
 
-    most = min(most, len(points) - 1, len(np.unique(points.round(6), axis=0)))
-    labels, best = np.zeros(len(points), np.int64), -np.inf
-    if most < 2:
-        return labels
+    rounded = points.round(6)
+    if len(np.unique(rounded[:, 0])) < most:
+        most = min(most, len(np.unique(rounded, axis=0)))
+    if (most := min(most, len(points) - 1)) < 2:
+        return np.zeros(len(points), np.int64)
     total = float(((points - points.mean(axis=0)) ** 2).sum())
     with (
         thread_pools().limit(limits=1),  # the order of a sum must not depend on the machine
@@ -55,12 +64,37 @@ def cluster(points: Matrix, most: int, seed: int) -> Indices:
         warnings.simplefilter("ignore", ConvergenceWarning)
         # k-means++ adds one seed at a time, so the first k of its seeds are a seeding for k clusters.
         seeds, _ = kmeans_plusplus(points, most, random_state=seed)
-        for count in range(2, most + 1):
-            fit = KMeans(count, init=seeds[:count], n_init=1).fit(points)
-            index = calinski_harabasz(fit.inertia_, total, len(points), count)
-            if index > best:
-                labels, best = fit.labels_, index
+        tried, columns = [seeds[:count].copy() for count in range(2, most + 1)], points.T.copy()
+        best = max(
+            tried, key=lambda some: calinski_harabasz(lloyd(columns, some, SWEEP_PASSES), total, len(points), len(some))
+        )
+        labels = KMeans(len(best), init=best, n_init=1).fit(points).labels_
     return np.unique(labels, return_inverse=True)[1]
+
+
+@kernel()
+def lloyd(columns: Matrix, centres: Matrix, passes: int) -> float:
+    """Move the centres by Lloyd's passes over points with three features. Gives the sum of squares about them."""
+    x, y, z = columns[0], columns[1], columns[2]
+    least, nearest = np.empty(len(x)), np.zeros(len(x), np.int64)
+    for done in range(passes + 1):
+        least[:] = np.inf
+        for label in range(len(centres)):
+            a, b, c = centres[label, 0], centres[label, 1], centres[label, 2]
+            for point in range(len(x)):
+                distance = (x[point] - a) ** 2 + (y[point] - b) ** 2 + (z[point] - c) ** 2
+                nearest[point] = label if distance < least[point] else nearest[point]
+                least[point] = min(distance, least[point])
+        sums = np.zeros((len(centres), 4))
+        for point in range(len(x) if done < passes else 0):
+            label = nearest[point]
+            sums[label, 3] += 1
+            for feature in range(3):
+                sums[label, feature] += columns[feature, point]
+        for label in range(len(centres)):
+            for feature in range(3 if sums[label, 3] else 0):
+                centres[label, feature] = sums[label, feature] / sums[label, 3]
+    return least.sum()
 
 
 def join_nearest(points: Matrix, labels: Indices) -> Indices:

@@ -59,7 +59,7 @@ class CoalitionSupervisor(GrantingSupervisor):
         loops, models, problem = estimates.sender, estimates["model"], self._problem.at(seen.field)
         features = clustering.features(models, problem)
         labels = self._partition(estimates, features, seen)
-        groups = np.unique(labels, return_inverse=True)[1]
+        groups = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]  # the same, numbered without gaps
         limit_l_s, grants = self._ledger.open_to(loops), self._ledger.grants_l_s[loops]
         if self._rules and self._rules.allocator:
             parts, events = self._rules.parts(self._survey(estimates, features, seen), groups, seen), list[Event]()
@@ -127,11 +127,10 @@ class CoalitionSupervisor(GrantingSupervisor):
 
     def _choose_leaders(self, loops: Indices, groups: Indices) -> Indices:
         """A loop that led before if there is one, which keeps links open; of several, the middle one."""
-        led = np.isin(loops, self._carried["leaders"])
-        leaders = np.zeros(groups.max() + 1, np.int64)
-        for group in range(len(leaders)):
-            inside = groups == group
-            candidates = loops[inside & led] if (inside & led).any() else loops[inside]
-            leaders[group] = candidates[len(candidates) // 2]
+        led = np.zeros(len(self._carried["labels"]), bool)
+        led[self._carried["leaders"]] = True
+        able = led[loops] | (np.bincount(groups, led[loops]) == 0)[groups]
+        sizes, candidates = np.bincount(groups[able]), loops[able][groups[able].argsort(kind="stable")]
+        leaders = candidates[sizes.cumsum() - sizes + sizes // 2]
         self._carried["leaders"] = leaders
         return leaders

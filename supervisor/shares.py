@@ -48,7 +48,10 @@ def find_parts(
         return None
     flows = plans * sizes[:, None]
     floors = sizes * max(settings.floor / sizes.sum(), problem.terms["least_l_s"] / limit_l_s)
-    return np.column_stack([raise_to_floors(move / move.sum(), floors) for move in flows.T])  # eqs. 17 and 18
+    parts = flows / flows.sum(axis=0)  # eq. 17
+    if (parts >= floors[:, None]).all():
+        return parts
+    return np.column_stack([raise_to_floors(move, floors) for move in parts.T])
 
 
 def by_heat(problem: Problem, gained_w: Vector, groups: Indices, limit_l_s: float) -> Matrix:

@@ -7,6 +7,7 @@ from troughfleet.launch.papers import Paper, Row, Runs
 from troughfleet.launch.report import collectors
 from troughfleet.launch.report.cases import overlay
 from troughfleet.launch.report.charts import Figure
+from troughfleet.plantsim.settings import MOST_LOOPS
 
 STRATEGIES = ("gpc", "feedforward", "optimal")
 MEDIUM = {"weather.linke_turbidity": 5.5}  # the flow reaches the pump's limit for a part of the day
@@ -23,7 +24,7 @@ DAYS: dict[str, dict[str, Any]] = {
     "power-limit": {"control.limits.electric_w": {"12:00": 30e6}},
     "medium-dni": MEDIUM,
     "dirty": MEDIUM
-    | {"field.faults": [{"kind": "soiling", "count": 50_000, "collectors": [3, 4], "value": 0.86 / 0.92}]},
+    | {"field.faults": [{"kind": "soiling", "count": MOST_LOOPS, "collectors": [3, 4], "value": 0.86 / 0.92}]},
 }
 CASES = {f"{day}-{name}": settings | {"control.defocus": name} for day, settings in DAYS.items() for name in STRATEGIES}
 MEASURES = (("actions", ""), ("travel_deg", "°"), ("mean_efficiency", ""), ("authority", ""))

@@ -1,8 +1,10 @@
 """Figures of the messages, and of the graph over the field with its loads."""
 
 import numpy as np
+import pandas as pd
 
 from troughfleet.launch.report.charts import BLACK, BLUE, ORANGE, RED, Figure, Trace, clock, figure, line, short
+from troughfleet.launch.report.digest import parts
 from troughfleet.launch.results import Run
 from troughfleet.plantsim.layout import positions_m
 from troughfleet.protocols.arrays import Matrix
@@ -34,7 +36,7 @@ def figures(run: Run) -> list[Figure]:
 
 def _graph(run: Run) -> Figure:
     points = np.vstack([positions_m(run.scenario.field), [0.0, 0.0]])  # the supervisor is last, in the middle
-    links = run.links.groupby(["a", "b"])["bytes"].sum().nlargest(MOST_LINKS)
+    links = _loads(run).nlargest(MOST_LINKS)
     ends, load_kb = np.array(links.index.tolist(), int).reshape(-1, 2), links.to_numpy() / 1000
     traces = [_links(points, ends[load_kb == 0], "unused", "#cccccc", 0.7)] if (load_kb == 0).any() else []
     if load_kb.any():
@@ -43,9 +45,10 @@ def _graph(run: Run) -> Figure:
         for index in np.unique(shade[shade >= 0]):
             name = f"{load_kb[shade == index].min():,.0f} to {load_kb[shade == index].max():,.0f} kB"
             traces.append(_links(points, ends[shade == index], name, SHADES[index], 0.7 + 0.8 * index))
-    names = [f"loop {loop}" for loop in range(len(points) - 1)]
+    every = -(-len(points) // MOST_LINKS)
+    names = [f"loop {loop}" for loop in range(0, len(points) - 1, every)]
     for name, rows, text, marker in (
-        ("loop", points[:-1], names, {"color": BLACK, "size": 4 if len(points) < 200 else 2}),
+        ("loop", points[:-1:every], names, {"color": BLACK, "size": 4 if len(points) < 200 else 2}),
         ("supervisor", points[-1:], ["supervisor"], {"color": ORANGE, "size": 12, "symbol": "diamond"}),
     ):
         place = {"x": short(rows[:, 0]), "y": short(rows[:, 1]), "text": text, "hoverinfo": "text"}
@@ -54,6 +57,15 @@ def _graph(run: Run) -> Figure:
         f" (the {MOST_LINKS} busiest)" if len(links) == MOST_LINKS else ""
     )
     return figure(title, "north (m)", traces, "east (m)", scaleanchor="x") | {"tall": True}
+
+
+def _loads(run: Run) -> pd.Series:
+    """The bytes on each link, summed a part at a time."""
+    total = pd.DataFrame()
+    for part in parts(run.path / "links"):
+        rows = pd.concat([total, pd.read_parquet(part, columns=["a", "b", "bytes"])])
+        total = rows.groupby(["a", "b"], as_index=False).sum()
+    return total.set_index(["a", "b"])["bytes"]
 
 
 def _links(points: Matrix, ends: np.ndarray, name: str, colour: str, width: float) -> Trace:

@@ -19,6 +19,7 @@ from troughfleet.protocols.roster import LAUNCHER, PLANT, Member
 from troughfleet.protocols.wire import Frame
 
 POLL_S = 0.02
+RECEIPT_STEPS = 8  # well within the records that the plant may be ahead
 OPEN_S = 900.0  # for the keeper to compile the kernels or to start Ray
 ORPHAN_S = 86_400.0  # a member that has a keeper need not watch the plant itself
 
@@ -105,7 +106,8 @@ class Launcher:
             self._recorder.add(frame["record"])
             for reply in frame["record"].get("orders", ()):
                 self._desk.answer(reply)
-            self._tell_plant({"kind": "stored", "count": self._recorder.steps})
+            if self._recorder.steps % RECEIPT_STEPS == 0:
+                self._tell_plant({"kind": "stored", "count": self._recorder.steps})
             self._progress.show(self._recorder.steps)
         elif kind == "listening":
             self._plant = Member.from_wire(frame["member"])

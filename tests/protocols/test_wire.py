@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from troughfleet.protocols import checks, wire
+from troughfleet.protocols import wire
 from troughfleet.protocols.errors import FrameError
+from troughfleet.protocols.mail import checked_mail
 from troughfleet.protocols.messages import Kind
 from troughfleet.protocols.roster import Member
 
@@ -29,7 +30,7 @@ ANYTHING = st.recursive(
 
 def receive(data):
     frame = wire.decode(data)
-    return checks.checked_mail(frame, HOST, {"note": NOTE}) if frame["kind"] == "mail" else frame
+    return checked_mail(frame, HOST, {"note": NOTE}) if frame["kind"] == "mail" else frame
 
 
 @given(arrays.arrays(float, arrays.array_shapes(min_side=0), elements=st.floats(allow_nan=False, allow_infinity=False)))

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score, calinski_harabasz_score
 from support import column, inline
 
@@ -63,3 +64,10 @@ def test_the_top_layer_is_solved_only_when_the_trigger_says(tmp_path, monkeypatc
     monkeypatch.setattr(shares, "find_parts", lambda *given: calls.append(1) or find(*given))
     inline(tmp_path, {"control.supervisor.trigger": trigger, "control.supervisor.cluster_period_s": 3600})
     assert len(calls) == solves
+
+
+def test_the_compiled_passes_are_scikit_learns():
+    points = np.random.default_rng(2).normal(size=(200, 3))
+    centres, theirs = points[:7].copy(), KMeans(7, init=points[:7], n_init=1, max_iter=4, tol=0).fit(points)
+    assert clustering.lloyd(points.T.copy(), centres, 4) == pytest.approx(theirs.inertia_)
+    np.testing.assert_allclose(centres, theirs.cluster_centers_)
