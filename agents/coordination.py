@@ -144,8 +144,8 @@ def _lead(
     while first < len(rows):
         row, last, total, share = rows[first], first, np.zeros(offers.shape[1]), np.empty(moves)
         while last < len(rows) and rows[last] == row:
-            prices.add_offer(total, offers[last], 1.0)
             last += 1
+        prices.add_offers(total, offers[first:last], ones)
         search, loops = searches[row], float(last - first)
         for n in range(moves):
             share[n] = max(shares[row, n] - max(held[row] - total[HELD], 0.0), loops * terms["least_l_s"])

@@ -12,8 +12,10 @@ from typing import Any
 
 import psutil
 
-from troughfleet.launch import Run, run
+from troughfleet.launch import Run, load_run, run
+from troughfleet.launch.brief import usable_cores
 
+CORES = usable_cores()
 COMMAND = [sys.executable, "-m", "troughfleet.launch"]
 
 
@@ -30,27 +32,32 @@ def cost(settings: dict[str, Any]) -> float:
 
 
 def command(*arguments: str, watch_memory: bool = False) -> dict[str, Any]:
-    """The summary of `troughfleet run`, with the whole `command_s` and its processes' peak `memory_gb`."""
+    """The summary of `troughfleet run`, with the whole `command_s` and its `field` table.
+
+    Watched, it also has the peak `memory_gb` of all processes, and `fleet_gb` without the launcher.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        started, peak = time.perf_counter(), 0
+        started, peak, fleet = time.perf_counter(), 0, 0
         process = psutil.Popen([*COMMAND, "run", "--out", folder, *arguments], stdout=subprocess.DEVNULL)
         while watch_memory and process.poll() is None:
-            peak = max(peak, _proportional_bytes(process))
-            time.sleep(2)
+            sizes = _proportional_bytes(process)
+            peak, fleet = max(peak, sum(sizes)), max(fleet, sum(sizes[1:]))
+            time.sleep(0.1)
         if process.wait(7200):
             raise SystemExit(f"troughfleet run {' '.join(arguments)} failed")
-        measured = {"command_s": time.perf_counter() - started, "memory_gb": peak / 1e9}
+        measured = {"command_s": time.perf_counter() - started, "memory_gb": peak / 1e9, "fleet_gb": fleet / 1e9}
+        measured["field"] = load_run(folder).field
         return json.loads(Path(folder, "summary.json").read_text()) | measured
 
 
-def _proportional_bytes(process: psutil.Process) -> int:
+def _proportional_bytes(process: psutil.Process) -> list[int]:
     """A page that several processes share counts once."""
-    total = 0
+    sizes = []
     with contextlib.suppress(psutil.Error):
         for member in [process, *process.children(recursive=True)]:
             with contextlib.suppress(psutil.Error):
-                total += member.memory_full_info().pss
-    return total
+                sizes.append(member.memory_full_info().pss)
+    return sizes
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -1,32 +1,117 @@
-"""Speed at 808 loops, each figure as a ratio of two times from this one run.
+"""Speed at scale. Each figure is a ratio of two measurements from this one run.
 
-python benchmarks/speed.py [day] [network] [ray] [solana] [per-loop] [--weather FILE]
+python benchmarks/speed.py [PART...] [--weather FILE] [--out PAGE.html]
+
+All parts take about 20 minutes. The page has the scaling plots.
 """
 
 import argparse
+import subprocess
+import sys
+from pathlib import Path
 from statistics import median
 
-from harness import command, inline
+import forecast
+from harness import command, inline, table
 from solvers import race
 
-LOOPS = 808
+from troughfleet.launch.report.charts import BLACK, BLUE, ORANGE, Figure, colour, figure, line
+from troughfleet.launch.report.html import write_page
+
+LOOPS, HERE = 808, Path(__file__).parent
+Flags = list[str]
+plots: list[Figure] = []
 
 
-def day(weather: list[str]) -> None:
+def hours(start: str, end: str) -> Flags:
+    return ["--set", f"time.start={start}", "--set", f"time.end={end}"]
+
+
+def whole_s(*flags: str) -> float:
+    return median(command("--loops", str(LOOPS), *flags)["command_s"] for _ in range(3))
+
+
+def plot(title: str, y_title: str, x_title: str, traces: list[Figure]) -> None:
+    plots.append(figure(title, y_title, [one | {"mode": "lines+markers"} for one in traces], x_title, type="log"))
+    plots[-1]["layout"]["xaxis"]["type"] = "log"
+
+
+def day(weather: Flags) -> None:
     settings = {"field.loops": LOOPS} | ({"weather.file": weather[1]} if weather else {})
     ipopt = race(settings, compare=False)
-    central = {"control.controller": "centralized", "control.coordination": "leader"}
-    with inline(settings | central) as done:
+    with inline(settings | {"control.controller": "centralized", "control.coordination": "leader"}) as done:
         compiled_s, cost = done.field["solve_s"].median(), done.scores["j_local"]
     print(f"Median solve: IPOPT {median(ipopt.ipopt_s) * 1000:.1f} ms, compiled {compiled_s * 1000:.2f} ms", end=", ")
     print(f"ratio {median(ipopt.ipopt_s) / compiled_s:.0f}; J_l differs by {cost / ipopt.j_local - 1:+.3%}")
-    whole_s = median(command("--loops", str(LOOPS), *weather)["command_s"] for _ in range(3))
-    print(f"{len(ipopt.ipopt_s)} IPOPT solves {sum(ipopt.ipopt_s):.1f} s ({ipopt.failures} failed)", end=", ")
-    print(f"the whole command {whole_s:.1f} s (median of 3), ratio {sum(ipopt.ipopt_s) / whole_s:.1f}")
-    print(f"Memory of all processes: {command('--loops', str(LOOPS), *weather, watch_memory=True)['memory_gb']:.2f} GB")
+    solves_s = sum(ipopt.ipopt_s)
+    print(f"{len(ipopt.ipopt_s)} IPOPT solves: {solves_s:.1f} s ({ipopt.failures} failed)")
+    for runtime in ("processes", "inline"):
+        time_s = whole_s("--runtime", runtime, *weather)
+        print(f"The whole command, {runtime}: {time_s:.1f} s (median of 3), ratio {solves_s / time_s:.1f}")
 
 
-def network(weather: list[str]) -> None:
+def do_mpc(weather: Flags) -> None:
+    from peers import DoMpc
+
+    settings = {"field.loops": LOOPS, "time.start": "11:00", "time.end": "11:20"}
+    both = race(settings | ({"weather.file": weather[1]} if weather else {}), compare=False, peer=DoMpc)
+    print(
+        f"Median of 40: do-mpc {1000 * median(both.peer_s):.0f} ms, IPOPT {1000 * median(both.ipopt_s):.0f} ms",
+        end="; ",
+    )
+    print(f"first moves at most {max(both.gaps_l_s):.1g} l/s apart")
+
+
+def scale(weather: Flags) -> None:
+    sizes = (80, LOOPS, 8080)
+    times_s = [command("--loops", str(loops), *weather)["command_s"] for loops in sizes]
+    memory_gb = [command("--loops", str(loops), *weather, watch_memory=True)["memory_gb"] for loops in sizes]
+    rows = zip(sizes, times_s, memory_gb, strict=True)
+    table(["Loops", "The day (s)", "Memory (GB)"], ([loops, f"{s:.1f}", f"{gb:.2f}"] for loops, s, gb in rows))
+    print(f"8,080 over 808: {times_s[2] / times_s[1]:.1f} times the time, {memory_gb[2] / memory_gb[1]:.1f} the memory")
+    plot("The day as a whole command", "time (s)", "loops", [line(list(sizes), times_s, "measured", BLUE)])
+    plot("Memory of all processes", "memory (GB)", "loops", [line(list(sizes), memory_gb, "measured", ORANGE)])
+
+
+def length(weather: Flags) -> None:
+    short, long = (
+        command("--loops", str(LOOPS), *weather, *hours("08:30", end), watch_memory=True) for end in ("09:12", "15:30")
+    )
+    for name, key in (("The fleet", "fleet_gb"), ("With the launcher and its report", "memory_gb")):
+        print(
+            f"{name}: {short[key]:.2f} GB for 42 minutes, {long[key]:.2f} for 7 hours, {long[key] / short[key] - 1:+.0%}"
+        )
+
+
+def huge(weather: Flags) -> None:
+    done = command("--loops", "100000", *weather, *hours("11:00", "11:10"), watch_memory=True)
+    print(f"100,000 loops: 600 s of the day in {done['command_s']:.0f} s, with {done['memory_gb']:.1f} GB", end="; ")
+    print(f"a step takes {done['field']['step_wall_s'].median():.2f} s; events {done['events']}")
+
+
+def bare_exchange_s(processes: int) -> float:
+    return float(subprocess.check_output([sys.executable, HERE / "exchange.py", str(processes)], timeout=600))
+
+
+def per_loop(weather: Flags) -> None:
+    flags = ["--loops", str(LOOPS), "--hosts", "per-loop", "--set", "control.identify=efficiency", *weather]
+    bare_s = bare_exchange_s(LOOPS)
+    for controller in ("coalitional", "decentralized"):
+        done = command(*flags, "--controller", controller, *hours("11:00", "11:08"))
+        step_s, exchanges = done["field"]["step_wall_s"].median(), done["field"]["exchanges"].median()
+        print(
+            f"{controller}, {len(done['processes'])} processes: {step_s:.2f} s for a step of {exchanges:.0f} exchanges",
+            end="; ",
+        )
+        print(f"a bare one takes {1000 * bare_s:.0f} ms, ratio {step_s / bare_s:.1f}")
+
+
+def own_agent(weather: Flags) -> None:
+    ours_s, own_s = whole_s(*weather), whole_s("--controller", f"{HERE.parent}/examples/pi.py:PI", *weather)
+    print(f"The example PI agent {own_s:.1f} s, coalitional {ours_s:.1f} s, ratio {own_s / ours_s:.2f}")
+
+
+def network(weather: Flags) -> None:
     faults = ["--set", "network.topology=grid", "--set", "network.loss=0.01", "--set", "network.delay_s=0.02"]
     ideal_s, faulty_s = (command("--loops", str(LOOPS), *weather, *more)["command_s"] for more in ([], faults))
     print(
@@ -34,7 +119,7 @@ def network(weather: list[str]) -> None:
     )
 
 
-def ray(weather: list[str]) -> None:
+def ray(weather: Flags) -> None:
     both = ["--loops", str(LOOPS), "--hosts", "2", *weather]
     local, actors = (command(*both, "--runtime", runtime) for runtime in ("processes", "ray"))
     local_s, actors_s = (summary["timing"]["steps_s"] for summary in (local, actors))
@@ -42,24 +127,52 @@ def ray(weather: list[str]) -> None:
     print(f"the same scores: {local['scores'] == actors['scores']}")
 
 
-def solana(weather: list[str]) -> None:
+def solana(weather: Flags) -> None:
     summary = command("solana", *weather, watch_memory=True)
-    print(f"The solana day: {summary['command_s']:.0f} s, {summary['memory_gb']:.2f} GB")
+    print(f"The solana day: {summary['command_s']:.0f} s, {summary['memory_gb']:.2f} GB; {summary['events']}")
 
 
-def per_loop(weather: list[str]) -> None:
-    hours = ["--set", "time.start=11:00", "--set", "time.end=11:05", "--set", "control.identification.cooldown_s=120"]
-    summary = command("--loops", str(LOOPS), "--hosts", "per-loop", *hours, *weather, watch_memory=True)
-    print(f"{len(summary['processes'])} processes in {summary['memory_gb']:.2f} GB", end=", ")
-    print(f"{summary['timing']['steps_s'] / summary['steps']:.2f} s for a step, with the events {summary['events']}")
+def nodes(_: Flags) -> None:
+    model = forecast.Model()
+    print(
+        f"Fitted: {1e6 * model.end_s:.0f} µs for each end of a frame, {1e6 * model.loop_s:.1f} µs for a loop's data",
+        end=", ",
+    )
+    print(f"{1e6 * model.wake_s:.0f} µs for an exchange")
+    checks = [
+        (*case, 1000 * forecast.measure(*case)["step_wall_s"], 1000 * model.on_one_machine_s(forecast.count(*case)))
+        for case in forecast.CHECKED
+    ]
+    rows = ([loops, hosts, f"{ms:.1f}", f"{said:.1f}", f"{said / ms - 1:+.0%}"] for loops, hosts, ms, said in checks)
+    table(["Loops", "Hosts", "Measured (ms)", "Model (ms)", "Error"], rows)
+    measured, said = zip(*sorted(check[2:] for check in checks), strict=True)
+    lines = [line(list(measured), said, "model", BLUE), line(list(measured), measured, "exact", BLACK, "dot")]
+    plot("The model, on runs that it was not fitted to", "model (ms)", "measured step (ms)", lines)
+    rows, lines = [], []
+    for index, loops in enumerate((LOOPS, 8080)):
+        parts = [model.on_many_s(forecast.count(loops, count * forecast.CORES_OF_A_NODE)) for count in forecast.NODES]
+        steps_ms = [1000 * sum(one.values()) for one in parts]
+        rows.append([loops, *(f"{ms:.0f} ({max(one, key=one.get)})" for ms, one in zip(steps_ms, parts, strict=True))])
+        lines.append(line(list(forecast.NODES), steps_ms, f"{loops} loops", colour(index), "dash"))
+    table(["Forecast of a step in ms, and its largest part", *(f"{count} nodes" for count in forecast.NODES)], rows)
+    plot("Forecast, not measured: a step on many nodes", "time (ms)", "nodes of two cores", lines)
 
 
 if __name__ == "__main__":
-    parts = {"day": day, "network": network, "ray": ray, "solana": solana, "per-loop": per_loop}
+    every = (day, do_mpc, scale, length, huge, per_loop, own_agent, network, ray, solana, nodes)
+    parts = {part.__name__.replace("_", "-"): part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--weather", metavar="FILE")
+    parser.add_argument("--out", type=Path, default="runs/scaling.html")
     arguments = parser.parse_args()
-    command("--set", "time.end=08:31")  # compiles the kernels, if they are not cached
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    command(*hours("08:30", "08:31"))  # compiles the kernels, if they are not cached
     for name in arguments.parts or parts:
+        print(f"\n## {name}", flush=True)
         parts[name](["--weather", arguments.weather] if arguments.weather else [])
+    if plots:
+        arguments.out.parent.mkdir(parents=True, exist_ok=True)
+        write_page(arguments.out, "layout.html", title="Scaling", figures=plots)
+        print(f"\nPlots: {arguments.out}")

@@ -72,10 +72,11 @@ def part(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
 
 
-def kernel(**types: Any) -> Callable[[Function], Function]:
+def kernel(allocates: bool = True, **types: Any) -> Callable[[Function], Function]:
     """Compile a function that Python calls, on import, for the types that its annotations name.
 
     `types` gives the record dtype or Numba type behind each annotation that `arrays.py` does not define.
+    One that never `allocates` does without reference counts, which can cost more than its arithmetic.
     Compiling on import means that a process forked later finds every kernel loaded.
     """
     known = _TYPES | {name: numba.from_dtype(t) if isinstance(t, np.dtype) else t for name, t in types.items()}
@@ -87,7 +88,7 @@ def kernel(**types: Any) -> Callable[[Function], Function]:
             with _one_at_a_time(function), warnings.catch_warnings():
                 # A record of terms begins with the nameplate's fields, and is passed for one.
                 warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
-                return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
+                return cast(Function, numba.njit(signature, cache=True, error_model="numpy", _nrt=allocates)(function))
         finally:
             numba.config.CACHE_DIR = usual
 

@@ -39,9 +39,10 @@ def sort_mail(batches: list[Batch], roster: Directory) -> Mail:
     return mail
 
 
-@kernel()
+@kernel(allocates=False)
 def _within(route: IndexMatrix, first: int, last: int, own_first: int, own_last: int, step: int, round_: int) -> bool:
-    for row in route:
+    for index in range(len(route)):
+        row = route[index]
         ends = first <= row[SENDER] <= last and own_first <= row[RECEIVER] <= own_last
         if not (ends and row[STEP] == step and row[ROUND] == round_):
             return False

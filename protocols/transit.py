@@ -71,7 +71,7 @@ def _travel(
     return time_s
 
 
-@kernel(Faults=FAULTS)
+@kernel(allocates=False, Faults=FAULTS)
 def carry(
     fates: Matrix, route: IndexMatrix, sent_s: Vector, kind: int, size: int, fans_out: bool, due_s: float,
     clock_s: Vector, first: int, faults: Faults, nodes: IndexMatrix, trees: IndexMatrix, starts: Indices,

@@ -25,11 +25,12 @@ def search_width(moves: int) -> int:
 
 
 @part
-def add_offer(total: Vector, offer: Vector, count: float) -> None:
-    total[MOVED] = max(total[MOVED], offer[MOVED])
-    summed, given = total[MOVED + 1 :], offer[MOVED + 1 :]  # a loop from 0 vectorises
-    for field in range(len(given)):
-        summed[field] += count * given[field]
+def add_offers(total: Vector, offers: Matrix, count: Vector) -> None:
+    for row in range(len(offers)):
+        total[MOVED] = max(total[MOVED], offers[row, MOVED])
+        summed, given = total[MOVED + 1 :], offers[row, MOVED + 1 :]  # a loop from 0 vectorises
+        for field in range(len(given)):
+            summed[field] += count[row] * given[field]
 
 
 @part

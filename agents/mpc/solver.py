@@ -14,7 +14,7 @@ from troughfleet.agents.mpc.local import (
     respond,
     workspace,
 )
-from troughfleet.agents.mpc.offers import ANSWER, DONE, ORDER, QUOTED, RELINEARISE, Bidders, offer_width
+from troughfleet.agents.mpc.offers import DONE, ORDER, QUOTED, RELINEARISE, Bidders, offer_width
 from troughfleet.agents.mpc.problem import TERMS, Group, Problem, Terms
 from troughfleet.protocols.arrays import Cube, Matrix, Vector
 from troughfleet.protocols.compiled import kernel, part
@@ -36,15 +36,11 @@ class CompiledSolver:
         share = np.maximum(group.share_l_s, count.sum() * problem.terms["least_l_s"])
         rows, size = np.arange(len(count)), len(count) * offer_width(moves)
         self._offers = self._offers if len(self._offers) >= size else np.zeros(size)
-        slack = not group.price.any()  # while the plans fit at no price, their sensitivities are of no use
+        offers = self._offers[:size].reshape(len(count), -1)
         search = np.zeros(prices.search_width(moves))
         search[prices.PRICE : prices.PRICE + moves] = group.price
         while quote[0, ORDER] != DONE:
-            offers = self._offers[: len(count) * offer_width(moves, not slack)].reshape(len(count), -1)
             bidders.answer(offers, rows, quote, models, problem)
-            if slack and (count @ bidders.plans > share).any():
-                slack, quote[0, ORDER] = False, ANSWER
-                continue
             lead(quote[0], bidders.plans, offers, count, share, search, problem.terms, bidders.work)
         return bidders.plans, quote[0, QUOTED:]
 
@@ -95,8 +91,7 @@ def lead(
     work: Matrix,
 ) -> None:
     total = np.zeros(offers.shape[1])
-    for row in range(len(offers)):
-        prices.add_offer(total, offers[row], count[row])
+    prices.add_offers(total, offers, count)
     quote[ORDER] = prices.search_prices(search, total, share, count.sum(), terms, work)
     search[prices.ROUNDS] += 1
     for n in range(len(share)):
