@@ -5,13 +5,16 @@ PACKAGES := protocols plantsim agents supervisor launch
 FILES := $(shell find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALLED := .venv/installed-$(FILES)
 
-.PHONY: run test lint install
+.PHONY: run test test-slow lint install
 
 run: $(INSTALLED)  ## Run the default scenario. Pass options as: make run ARGS="--loops 808"
 	$(BIN)/troughfleet run $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -m 'not slow' $(ARGS)
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -m slow $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

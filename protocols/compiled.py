@@ -21,6 +21,8 @@ import numba
 import numpy as np
 import platformdirs
 
+from troughfleet.protocols.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILING = "Compiling the kernels, once for this installation. That takes about a minute."
@@ -47,18 +49,20 @@ def cache_folder() -> Path:
             text = path.read_bytes()
             if b"protocols.compiled import" in text or b"float_record(" in text:
                 digest.update(text)
-    here = Path(__file__).resolve().parent
-    base = here / "__pycache__" if os.access(here, os.W_OK) else platformdirs.user_cache_path("troughfleet")
-    return base / f"kernels-{digest.hexdigest()[:16]}"
+    bases = (Path(__file__).resolve().parent / "__pycache__", platformdirs.user_cache_path("troughfleet"))
+    for folder in (base / f"kernels-{digest.hexdigest()[:16]}" for base in bases):
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True)
+            print(COMPILING, file=sys.stderr, flush=True)
+        if folder.is_dir() and os.access(folder, os.W_OK):
+            return folder
+    raise InputError(f"The compiled kernels can be kept neither in {bases[0]} nor in {bases[1]}. Set XDG_CACHE_HOME.")
 
 
 @contextlib.contextmanager
 def _one_at_a_time(function: Callable[..., Any]) -> Iterator[None]:
     """Of processes that start together, one compiles a kernel, and the others then load it."""
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):
-            cache_folder().mkdir(parents=True)
-            print(COMPILING, file=sys.stderr, flush=True)
         with contextlib.suppress(OSError):  # without locks, each compiles for itself
             stack.callback(os.close, folder := os.open(cache_folder(), os.O_RDONLY))
             cached = any(cache_folder().glob(f"*/{function.__module__.rpartition('.')[2]}.{function.__name__}-*.nbc"))
@@ -72,11 +76,10 @@ def part(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
 
 
-def kernel(allocates: bool = True, **types: Any) -> Callable[[Function], Function]:
+def kernel(**types: Any) -> Callable[[Function], Function]:
     """Compile a function that Python calls, on import, for the types that its annotations name.
 
     `types` gives the record dtype or Numba type behind each annotation that `arrays.py` does not define.
-    One that never `allocates` does without reference counts, which can cost more than its arithmetic.
     Compiling on import means that a process forked later finds every kernel loaded.
     """
     known = _TYPES | {name: numba.from_dtype(t) if isinstance(t, np.dtype) else t for name, t in types.items()}
@@ -88,7 +91,7 @@ def kernel(allocates: bool = True, **types: Any) -> Callable[[Function], Functio
             with _one_at_a_time(function), warnings.catch_warnings():
                 # A record of terms begins with the nameplate's fields, and is passed for one.
                 warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
-                return cast(Function, numba.njit(signature, cache=True, error_model="numpy", _nrt=allocates)(function))
+                return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
         finally:
             numba.config.CACHE_DIR = usual
 

@@ -39,7 +39,7 @@ def sort_mail(batches: list[Batch], roster: Directory) -> Mail:
     return mail
 
 
-@kernel(allocates=False)
+@kernel()
 def _within(route: IndexMatrix, first: int, last: int, own_first: int, own_last: int, step: int, round_: int) -> bool:
     for index in range(len(route)):
         row = route[index]

@@ -28,7 +28,7 @@ class Member:
 
     @property
     def name(self) -> str:
-        return f"host:{self.first}-{self.first + self.count - 1}" if self.role == "host" else self.role
+        return _name(self.first, self.count) if self.role == "host" else self.role
 
     @property
     def loops(self) -> Indices:
@@ -51,6 +51,10 @@ class Member:
 
     def overlaps(self, other: "Member") -> bool:
         return self.first < other.first + other.count and other.first < self.first + self.count
+
+
+def _name(first: int, count: int) -> str:
+    return "supervisor" if first == SUPERVISOR else f"host:{first}-{first + count - 1}"
 
 
 def role_of(name: str) -> str:
@@ -86,8 +90,7 @@ class Directory:
         self.owner[np.arange(len(rows)) + (spans.sum(axis=1) - spans[:, 1].cumsum())[rows]] = rows
 
     def name_of(self, row: int) -> str:
-        first, count = self._spans[row].tolist()
-        return "supervisor" if first == SUPERVISOR else f"host:{first}-{first + count - 1}"
+        return _name(*self._spans[row].tolist())
 
     def row_of(self, name: str) -> int:
         return int(self.owner[SUPERVISOR if name == "supervisor" else int(name[5:].partition("-")[0])])

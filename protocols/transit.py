@@ -71,7 +71,7 @@ def _travel(
     return time_s
 
 
-@kernel(allocates=False, Faults=FAULTS)
+@kernel(Faults=FAULTS)
 def carry(
     fates: Matrix, route: IndexMatrix, sent_s: Vector, kind: int, size: int, fans_out: bool, due_s: float,
     clock_s: Vector, first: int, faults: Faults, nodes: IndexMatrix, trees: IndexMatrix, starts: Indices,

@@ -100,7 +100,7 @@ def _keep(offer: Vector, about: Vector, plan: Vector) -> None:
         offer[COST] = change
 
 
-@kernel(allocates=False, Terms=TERMS)
+@kernel(Terms=TERMS)
 def make_offers(
     offers: Matrix, rows: Indices, quotes: Matrix, models: Matrix, about: Matrix, plans: Matrix, move_factor: Vector,
     terms: Terms, reference: Vector, block: Cube, lins: Cube, work: Matrix,

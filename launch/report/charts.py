@@ -11,9 +11,8 @@ from troughfleet.protocols.arrays import Array, Matrix, Vector
 Trace: TypeAlias = dict[str, Any]
 Figure: TypeAlias = dict[str, Any]
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000",
-)  # fmt: skip
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000")
+BLUE, ORANGE, GREEN, RED, *_, BLACK = COLOURS
 
 
 def colour(index: int) -> str:

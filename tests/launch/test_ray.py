@@ -9,13 +9,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 from namespaces import machines
-from support import CLOUDY, Started, assert_same_flows, assert_within_limits, cli, column, flags, inline, wait_for
+from support import CLOUDY, ROOT, Started, assert_same_flows, assert_within_limits, cli, column, flags, inline, wait_for
 
-from troughfleet.launch import load_run
+from troughfleet.launch import load_run, run
 
+pytestmark = pytest.mark.slow
 RAY = [
     sys.executable,
     "-m",
@@ -118,3 +120,20 @@ def test_three_nodes_share_the_field_and_the_day_survives_the_death_of_one(tmp_p
 def test_a_cluster_that_is_not_there_is_bad_input(tmp_path, alone):
     done = cli("run", "--runtime", "ray", "--address", "127.0.0.1:6399", "--out", tmp_path, **alone)
     assert (done.returncode, "cannot be joined" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_own_code_with_defocus_and_a_sweep_run_on_ray(tmp_path, alone):
+    own = {"field.loops": 4, "time.start": "11:00", "time.end": "11:10", "control.controller": "coalitional"}
+    own["control.clustering"] = f"{ROOT}/examples/rules.py:by_sun"
+    done = cli("run", "defocus", "--runtime", "ray", "--hosts", 2, *flags(own), "--out", tmp_path / "ray", **alone)
+    assert done.returncode == 0, done.stderr
+    here = run("defocus", tmp_path / "inline", settings=own | {"fleet.runtime": "inline"})
+    assert_same_flows(load_run(tmp_path / "ray"), here)
+    (tmp_path / "mine.py").write_text("class Broken:\n    def step(self): pass\n")
+    controllers = ["coalitional", f"{ROOT}/examples/pi.py:PI", "mine.py:Broken"]
+    (tmp_path / "study.toml").write_text(f"[grid]\ncontrol.controller = {controllers}")
+    done = cli("sweep", tmp_path / "study.toml", "--runtime", "ray", *flags(CLOUDY), "--out", tmp_path / "out", **alone)
+    assert done.returncode == 1 and "1 of 3 cases failed" in done.stderr, done.stderr
+    for case, controller in zip(pd.read_csv(tmp_path / "out" / "results.csv")["case"], controllers[:2], strict=False):
+        here = inline(tmp_path / "inline", {"control.controller": controller})
+        assert_same_flows(load_run(tmp_path / "out" / case), here)
