@@ -1,7 +1,7 @@
 """The adapter that runs a user's class for one loop as a batch."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ Outbox = dict[str, list[list[float]]]  # for each kind, rows of sender, receiver
 
 def kinds_of(agent_class: type) -> tuple[Kind, ...]:
     kinds = getattr(agent_class, "kinds", ())
-    if not (isinstance(kinds, tuple | list) and all(isinstance(kind, Kind) for kind in kinds)):
+    if not (isinstance(kinds, Collection) and all(isinstance(kind, Kind) for kind in kinds)):
         raise InputError(f'{agent_class.__name__}.kinds should be a tuple, such as (Kind("offer", cost=None),).')
     return tuple(kinds)
 

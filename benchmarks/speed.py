@@ -78,9 +78,8 @@ def length(weather: Flags) -> None:
         command("--loops", str(LOOPS), *weather, *hours("08:30", end), watch_memory=True) for end in ("09:12", "15:30")
     )
     for name, key in (("The fleet", "fleet_gb"), ("With the launcher and its report", "memory_gb")):
-        print(
-            f"{name}: {short[key]:.2f} GB for 42 minutes, {long[key]:.2f} for 7 hours, {long[key] / short[key] - 1:+.0%}"
-        )
+        print(f"{name}: {short[key]:.2f} GB for 42 minutes, {long[key]:.2f} for 7 hours", end=", ")
+        print(f"{long[key] / short[key] - 1:+.0%}")
 
 
 def huge(weather: Flags) -> None:

@@ -10,6 +10,7 @@ from troughfleet.launch.papers import Paper, Row, Runs
 from troughfleet.launch.report.cases import overlay
 from troughfleet.launch.report.charts import Figure, colour, figure, line
 from troughfleet.launch.results import Run
+from troughfleet.plantsim.bench import Bench
 from troughfleet.protocols.sections import clock_time, seconds_of_day
 from troughfleet.supervisor.pumps.local_models import CONTROLLED, LocalModel
 
@@ -123,7 +124,7 @@ def compare(runs: Runs) -> Iterator[Row]:
 
 
 def figures(runs: Runs) -> list[Figure]:
-    plots = [_bode(runs["gsffmpc"], name) for name in FITS] if "gsffmpc" in runs else []
+    plots = [_modes(runs["gsffmpc"]), *(_bode(runs["gsffmpc"], name) for name in FITS)] if "gsffmpc" in runs else []
     for group in (("gs", "pi"), ("lmpc", "lff"), "clouds-local", "clouds-scheduled", "range", "weak", "segments"):
         if same := {case: run for case, run in runs.items() if case.startswith(group)}:
             outlets = overlay(same, "The outlet, and its reference (dotted)", "temperature (°C)", "t_out_c")
@@ -141,9 +142,25 @@ def _bode(run: Run, name: str) -> Figure:
         traces.append(
             line((turns / run.scenario.control.period_s).tolist(), decibels, f"{twelfths} l/s", colour(index))
         )
-    plot = figure(
-        f"From the {name} to the outlet, with its resonant modes", "over the steady gain (dB)", traces, "rad/s"
-    )
+    return _against_frequency(f"The identified models from the {name} to the outlet", "over the steady gain", traces)
+
+
+def _modes(run: Run) -> Figure:
+    """From the flow to the outlet. One lump falls as 1 / frequency, so what is left of the gain shows the modes."""
+    field, model, traces = run.scenario.field, LocalModel.of(models_for(run.scenario), 6), []
+    rad_s, flows = np.geomspace(2e-3, 0.3, 300), model.flow_m3_s * np.array([1, 1.001])
+    for index, count in enumerate(dict.fromkeys((1, 4, field.segments, 15, 60))):
+        bench = Bench(field.model_copy(update={"segments": count}), 2, field.step_s)
+        bench.settle(flows[[0, 0]], model.dni_w_m2, model.t_in_c)
+        times_s = np.arange(0, 2400, field.step_s)
+        step_k = np.diff([bench.step(flows, model.dni_w_m2, model.t_in_c) for _ in times_s])[:, 0]
+        gains = rad_s * np.abs(np.exp(-1j * np.outer(rad_s, times_s)) @ np.diff(step_k, prepend=0))
+        traces.append(line(rad_s.tolist(), 20 * np.log10(gains / gains[-1]), f"{count} segments", colour(index)))
+    return _against_frequency("The simulator's resonant modes, at 6 l/s", "gain times frequency", traces)
+
+
+def _against_frequency(title: str, y_title: str, traces: list[Figure]) -> Figure:
+    plot = figure(title, f"{y_title} (dB)", traces, "frequency (rad/s)")
     plot["layout"]["xaxis"]["type"] = "log"
     return plot
 

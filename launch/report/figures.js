@@ -7,7 +7,12 @@ function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
 }
 
-function draw(figure, index) {
+function draw(figures) {
+  figures.forEach(place); // all first, because the grid gives each its width
+  return Promise.all(figures.map(({ data, layout }, index) => Plotly.react(plots.get(index), data, { ...layout, uirevision: "kept" }, CONFIG)));
+}
+
+function place(figure, index) {
   if (!plots.has(index)) {
     const section = add(document.querySelector("main"), "section", { className: figure.frames ? "map" : figure.tall ? "tall" : "" });
     const heading = add(section, "h2", { textContent: figure.title });
@@ -18,7 +23,6 @@ function draw(figure, index) {
     if (figure.frames?.length > 1) addSlider(section, plot, figure);
     plots.set(index, plot);
   }
-  return Plotly.react(plots.get(index), figure.data, { ...figure.layout, uirevision: "kept" }, CONFIG);
 }
 
 function addSlider(section, plot, { frames, shown }) {

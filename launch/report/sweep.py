@@ -43,7 +43,9 @@ def write_sweep(path: Path) -> None:
     for point, mean, half, count in zip(
         means.index.to_frame().to_numpy(), means.values, halves.values, seeds, strict=True
     ):
-        cells = (f"{m:.5g}" + (f" ± {h:.2g}" if count > 1 else "") for m, h in zip(mean, half, strict=True))
+        cells = (
+            f"{m:.5g}" + (f" ± {float(f'{h:.2g}'):g}" if count > 1 else "") for m, h in zip(mean, half, strict=True)
+        )
         table.append([*point, count, *cells])
     plots = [_means(means[column], halves[column], label) for column, label in MEASURES.items()]
     first = done.drop_duplicates(axes).head(MOST_OVERLAID)

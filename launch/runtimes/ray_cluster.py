@@ -37,9 +37,10 @@ class Cluster:
     def on(self, node: str) -> Any:
         return self.ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(node, soft=False)
 
-    def close(self) -> None:
+    def close(self, gently: bool = False) -> None:
+        """A process that lives on must close `gently`, or Ray writes into its folder again at the exit."""
         own = psutil.Process().children(recursive=True)
-        if self.address and self.ray and self.ray.is_initialized():
+        if (self.address or gently) and self.ray and self.ray.is_initialized():
             self.ray.shutdown()
         for process in own:  # a Ray of our own holds nothing that a gentle end would save
             with contextlib.suppress(psutil.Error):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from troughfleet.launch import consistency, folder, mistakes, plant_files
 from troughfleet.launch.scenario import Scenario
@@ -20,6 +20,12 @@ from troughfleet.protocols.text import read_text
 
 MOST_CASES = 2000  # each has a report of 5 MB or more
 SHOWN_MISTAKES = 10
+
+
+def _as_seeds(value: Any) -> Any:
+    if (type(value) is int and value > 0) or (type(value) is list and {type(seed) for seed in value} == {int}):
+        return value
+    raise ValueError("should be how many seeds there are, such as 5, or a list of them")
 
 
 class Listed(Section):
@@ -33,7 +39,7 @@ class StudyFile(Section):
     name: str = Field(max_length=200)
     description: str = ""
     scenario: str = "clustering"
-    seeds: Annotated[int, Field(ge=1)] | Annotated[list[int], Field(min_length=1)] | None = None
+    seeds: Annotated[int | list[int] | None, BeforeValidator(_as_seeds)] = None
     timed: bool = False
     set: dict[str, Any] = {}
     grid: dict[str, Any] = {}
@@ -67,6 +73,10 @@ def read_study(source: str, changes: dict[str, Any]) -> Study:
         file = StudyFile.model_validate({"name": path.stem} | plant_files.parse(text, path))
     except ValidationError as error:
         raise InputError(mistakes.explain(error, StudyFile, source, [])) from None
+    if not (file.grid or file.cases or file.seeds):
+        raise InputError(
+            f"{source} varies nothing. Give it a [grid], [[cases]] or seeds: see `troughfleet studies loss`."
+        )
     grid, listed = dict(_flat(file.grid)), file.cases or [Listed()]
     if bad := [key for key, values in grid.items() if not (isinstance(values, list) and values)]:
         raise InputError(f"{source}: grid.{bad[0]} should be a list of the values to try. One value belongs in [set].")

@@ -20,7 +20,7 @@ from troughfleet.protocols import wire
 from troughfleet.protocols.errors import InputError, RunError
 
 POLL_S = 0.2
-LOADED = ["troughfleet.launch.assembly", "troughfleet.launch.running"]  # once, for all cases
+LOADED = ["troughfleet.launch.assembly", "troughfleet.launch.running", "sklearn.cluster"]  # once, for all cases
 
 
 class Workers(Protocol):
@@ -139,7 +139,7 @@ class Tasks:
         return ended
 
     def close(self) -> None:
-        self._cluster.close()
+        self._cluster.close(gently=True)
         shutil.rmtree(self._scratch, ignore_errors=True)
 
 

@@ -32,6 +32,7 @@ def test_the_optimiser_is_as_good_as_a_search_of_a_grid():
         assert cost <= optimiser.cost(balance, grid, one, 393.0).min() + 1e-6
 
 
+@pytest.mark.slow
 def test_all_strategies_hold_the_oil_and_feedforward_spares_the_first_drives(tmp_path):
     first_three = {}
     for name in ("gpc", "feedforward", "optimal"):

@@ -59,6 +59,7 @@ def test_moving_flow_one_increment_at_a_time_finds_the_best_split_of_convex_cost
     assert tuple(start + move_flow(costs, start, np.array([True, False, True]), 2.0)) == best
 
 
+@pytest.mark.slow
 def test_reproduce_sets_the_papers_gains_beside_ours(tmp_path):
     assert cli("reproduce", "valves", "--out", tmp_path).returncode == 0
     with (tmp_path / "comparison.csv").open() as file:
@@ -76,7 +77,7 @@ def test_reproduce_draws_every_figure_of_the_clustering_paper(tmp_path):
     cases = [f"--case={loops}-all-coalitional" for loops in (10, 80)]
     assert cli("reproduce", "clustering", *cases, "--set", "time.end=10:00", "--out", tmp_path).returncode == 0
     page = (tmp_path / "report.html").read_text()
-    assert [number for number in range(4, 12) if f"<h2>Figure {number}" not in page] == []
+    assert [number for number in range(4, 12) if f'"title": "Figure {number}' not in page] == []
     assert cli("reproduce", "clustering", "--case", "9-all", "--out", tmp_path / "other").returncode == 2
 
 

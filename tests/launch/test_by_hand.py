@@ -70,6 +70,7 @@ def test_roles_start_in_any_order_and_give_the_flows_of_run(tmp_path):
         assert keys.secret not in shown and keys.private not in shown
 
 
+@pytest.mark.slow
 def test_at_the_deadline_the_missing_are_listed_and_double_claims_are_named(tmp_path):
     with Roles(tmp_path) as roles:
         plant = roles.plant({"fleet.start_s": 14})
@@ -82,6 +83,7 @@ def test_at_the_deadline_the_missing_are_listed_and_double_claims_are_named(tmp_
     assert all("Two hosts claim loops 0-3" in role.stderr for role in [plant, *rivals])
 
 
+@pytest.mark.slow
 def test_a_host_joins_late(tmp_path):
     with Roles(tmp_path) as roles:
         early = [roles.member("supervisor"), roles.member("host", "--loops", "0-4")]
@@ -119,6 +121,7 @@ def bad_frames():
     }
 
 
+@pytest.mark.slow
 def test_bad_frames_are_dropped_and_counted_and_change_nothing(tmp_path):
     settings = {"time.end": "15:00", "fleet.timeout_s": 60}
     with Roles(tmp_path) as roles:
@@ -154,6 +157,7 @@ print(len(seen), b"t_out_c" in seen)
 """
 
 
+@pytest.mark.slow
 def test_across_machines_links_are_encrypted_and_a_cut_one_heals(tmp_path):
     settings = {"time.end": "16:00", "fleet.timeout_s": 2, "fleet.rejoin_s": 1, "fleet.speed": 900}
     with machines(3) as (first, second, third), Roles(tmp_path, first.ip) as roles:

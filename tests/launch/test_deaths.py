@@ -60,6 +60,7 @@ def test_ctrl_c_ends_an_inline_run_too(tmp_path):
         ("supervisor", signal.SIGKILL, ()),
     ],
 )
+@pytest.mark.slow
 def test_the_day_survives_a_dead_or_hung_member(tmp_path, undisturbed, victim, number, offline):
     with start(tmp_path, {"fleet.timeout_s": 2}) as started:
         before = started.reach(130).member(victim)["pid"]

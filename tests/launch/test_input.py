@@ -83,6 +83,6 @@ def test_an_earlier_run_is_replaced_only_when_asked_and_other_files_never(tmp_pa
 
 
 def test_a_printed_scenario_is_the_same_scenario(tmp_path):
-    assert cli("scenarios").stdout.startswith("clustering")
+    assert "\nclustering  Chanfreut" in cli("scenarios").stdout
     (tmp_path / "copy.toml").write_text(cli("scenarios", "clustering").stdout)
     assert Scenario.load(tmp_path / "copy.toml") == Scenario.load("clustering")

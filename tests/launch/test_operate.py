@@ -18,6 +18,7 @@ DAYS = {"processes": {"time.end": "13:00"}, "inline": {"time.start": "14:00", "f
         ("clustering", "inline", {"control.reference_c": 244}),
     ],
 )
+@pytest.mark.slow
 def test_a_live_change_is_made_and_can_be_repeated(tmp_path, scenario, runtime, changes):
     out = tmp_path / "run"
     with Started("run", scenario, "--runtime", runtime, "--loops", 4, *flags(DAYS[runtime]), out=out) as fleet:

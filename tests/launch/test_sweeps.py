@@ -43,7 +43,7 @@ def test_each_row_is_the_run_of_its_case_and_the_report_has_students_interval(wh
     costs = [inline(tmp_path, {"network.loss": 0.3, "seed": seed}, CLOUDY).scores["j_local"] for seed in range(3)]
     assert rows["j_local"].tolist() == pytest.approx(costs, rel=1e-12)
     low, high = stats.ttest_1samp(costs, 0).confidence_interval()
-    assert f"{(low + high) / 2:.5g} ± {(high - low) / 2:.2g}" in (whole / "report.html").read_text()
+    assert f"{(low + high) / 2:.5g} ± {float(f'{(high - low) / 2:.2g}'):g}" in (whole / "report.html").read_text()
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
@@ -98,6 +98,7 @@ def test_timed_cases_run_alone(tmp_path):
         ("[grid]\nnetwork.loss = 0.1", "should be a list"),
         ("[grid]\nnetwork.loss = [0, 7]", "case loss 7: network.loss is 7"),
         ("[grid]\nnetwork.loss = [0, 0]", "twice"),
+        ("", "varies nothing"),
         ("seds = 2", "Did you mean seeds"),
         ('[grid]\nweather.file = ["absent.csv"]', "absent.csv"),
     ],

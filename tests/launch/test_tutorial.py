@@ -5,9 +5,11 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_written(tmp_path):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, text in re.findall(r"(?s)```(sh|python)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text()):

@@ -104,6 +104,7 @@ def test_every_plant_is_held_on_its_reference(tmp_path, name, model):
 @pytest.mark.parametrize(
     "sky", [{}, pytest.param({"weather.file": DAGGETT, "weather.day": "2011-07-20"}, marks=needs_weather)]
 )
+@pytest.mark.slow
 def test_solana_warms_up_from_cold_and_holds_its_soiled_loops(tmp_path, sky):
     done = run("solana", tmp_path, settings=sky | {"field.loops": 12, "fleet.runtime": "inline"})
     t_c, flow = column(done, "t_true_c"), column(done, "flow_m3_s")

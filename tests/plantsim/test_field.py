@@ -52,7 +52,7 @@ def test_protective_defocus_holds_the_limit_under_any_sun():
 
 
 def test_in_the_dark_the_steam_generator_stops_taking_heat():
-    assert [Circuit(THREE).inlet_target_c(t_c) for t_c in (250, 200, 100)] == [170, 140, 100]
+    assert [THREE.inlet_for_c(t_c) for t_c in (250, 200, 100)] == [170, 140, 100]
 
 
 @pytest.mark.parametrize("share", [1.0, 0.4])
@@ -89,8 +89,8 @@ def test_a_collector_turns_at_its_slew_limit_along_the_published_curve():
 
 
 def test_pumping_goes_with_the_cube_and_the_turbine_prefers_heat_and_load():
-    assert power.pumping_w(np.full(3, 9e-4), THREE) == pytest.approx(2.7e-3 * 4e5 / 0.8)
-    assert power.pumping_w(np.full(3, 4.5e-4), THREE) == pytest.approx(2.7e-3 * 4e5 / 0.8 / 8)
+    assert power.pumping_w(2.7e-3, 9e-4, THREE) == pytest.approx(2.7e-3 * 4e5 / 0.8)
+    assert power.pumping_w(1.35e-3, 4.5e-4, THREE) == pytest.approx(2.7e-3 * 4e5 / 0.8 / 8)
     block = PowerBlockSettings()
     assert power.electric_w(2e5, 280, block, 1) == pytest.approx(0.25 * 1.4e5)
     assert 0 < power.electric_w(7e4, 250, block, 1) < power.electric_w(7e4, 280, block, 1) < 0.25 * 7e4
