@@ -17,8 +17,13 @@ PUMP_ALONE = ("mojave", "dual-mode", "pi")
 CONTROLLERS = ("coalitional", "centralized", "decentralized", "no-valves", "neighbours", "logic", *PUMP_ALONE)
 SUPERVISED = ("coalitional", "centralized", "no-valves", "logic", *PUMP_ALONE)
 MOST_HOSTS = 4096
-Scalar = bool | Annotated[int, Field(ge=-(2**63), lt=2**63)] | float | str
-Parameter = Scalar | list[Scalar]
+
+
+def _as_parameter(value: Any) -> Any:
+    for one in value if isinstance(value, list) else [value]:
+        if not (isinstance(one, str) or (isinstance(one, int | float) and abs(one) < 2**63)):
+            raise ValueError("should be a finite number, a word, true, false, or a list of those")
+    return value
 
 
 def _as_hosts(value: Any) -> Any:
@@ -60,7 +65,7 @@ class ControlSettings(Section):
     """What estimates a loop's efficiency and losses: rls, or FILE.py:Class."""
     model: Annotated[str, named("model", "lumped")] = "lumped"
     """What the local MPC predicts with: lumped, or FILE.py:function, which CasADi then solves."""
-    parameters: dict[str, Parameter] = {}
+    parameters: dict[str, Annotated[Any, BeforeValidator(_as_parameter)]] = {}
     """Numbers, words and lists for your own code, such as { gain = 2.0 }."""
     mpc: MpcSettings = MpcSettings()
     identification: IdentificationSettings = IdentificationSettings()

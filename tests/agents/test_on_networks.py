@@ -106,6 +106,7 @@ def check_safety_and_placement(folder, changes, runtime):
 
 @settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(networks())
+@pytest.mark.slow
 def test_no_fault_creates_flow_or_depends_on_placement(tmp_path, changes):
     check_safety_and_placement(tmp_path, changes, "inline")
 

@@ -18,6 +18,7 @@ from troughfleet.launch import InputError, Scenario, load_run, run
         ({"field.flow_per_loop_m3_s": 1.5e-4}, r"\(0.012 m3/s\) is below 80 loops .* at least 0.0002"),
         ({"field.loops": 10**9}, "less than or equal to 150000"),
         ({"field.loops": 20_000, "fleet.hosts": "per-loop"}, "limit is 4096"),
+        ({"control.parameters.gain": float("nan")}, "should be a finite number"),
         ({"control.period_s": 0.5}, "limit is 50,000"),
         ({"control.period_s": 30.2}, "not a multiple"),
         ({"control.period_s": 300}, "unstable"),

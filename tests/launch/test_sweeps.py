@@ -47,6 +47,7 @@ def test_each_row_is_the_run_of_its_case_and_the_report_has_students_interval(wh
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_stopped_sweep_resumes_to_the_same_results(whole, tmp_path, how):
     file, out = study(tmp_path, GRID), tmp_path / "out"
     with Started("sweep", file, "--jobs", 1, out=out) as sweep:
@@ -78,6 +79,7 @@ def test_failures_are_recorded_and_names_stay_text(tmp_path):
     assert {path.parent.parent for path in tmp_path.rglob("summary.json")} == {out}
 
 
+@pytest.mark.slow
 def test_timed_cases_run_alone(tmp_path):
     file = study(tmp_path, f"timed = true\nseeds = 3\n{SHORT}")
     assert cli("sweep", file, "--jobs", 3, "--out", tmp_path / "out").returncode == 0

@@ -62,6 +62,7 @@ def test_auto_finds_a_reference_that_a_weak_sun_can_reach(tmp_path, controller):
     assert (auto["t_out_c"] - auto["t_ref_c"]).abs().median() < 2
 
 
+@pytest.mark.slow
 def test_the_thesis_findings_are_reproduced(tmp_path):
     cases = ("gsmpc", "gsffmpc", "clouds-local", "clouds-local-preview", "range-local", "range-scheduled")
     chosen = [part for case in (*cases, "weak-sun-upper-layer") for part in ("--case", case)]
