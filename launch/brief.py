@@ -87,13 +87,13 @@ class Brief:
     @classmethod
     def from_wire(cls, fields: dict[str, Any]) -> "Brief":
         """A plant of another make may send the scenario alone. The member then works out the rest."""
-        scenario = Scenario.model_validate(fields["scenario"]) if "code" in fields else None
-        if scenario is None:
+        if "code" not in fields:
             scenario = Scenario._from_table(fields["scenario"])
             consistency.check(scenario)
             return cls(
                 _resolved(scenario), _graph(scenario, warnings.warn), _code(scenario), None, models_for(scenario)
             )
+        scenario = Scenario.model_validate(fields["scenario"])
         code = {role: Code(*parts) for role, parts in fields["code"].items()}
         series = fields["series"] and Series(**fields["series"])
         return cls(scenario, Graph(fields["loops"], fields["edges"]), code, series, fields["models"])

@@ -15,6 +15,7 @@ from typing import Any
 import platformdirs
 import zmq
 
+from troughfleet.launch.runtimes.key_files import check_private, write_private
 from troughfleet.protocols.errors import InputError, RunError
 from troughfleet.protocols.wire import Frame
 
@@ -39,8 +40,7 @@ class Desk:
         with contextlib.suppress(OSError):
             self._path.parent.mkdir(0o700, parents=True, exist_ok=True)
             self._path.unlink(missing_ok=True)
-            with os.fdopen(os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-                json.dump({"port": port, "key": self._key, "step_s": step_s}, file)
+            write_private(self._path, {"port": port, "key": self._key, "step_s": step_s})
 
     def orders(self) -> list[Frame]:
         if self._open or not self._socket.poll(0):
@@ -81,8 +81,7 @@ def operate(folder: Path, settings: dict[str, Any]) -> list[str]:
             f"You hold no key to a fleet that runs in {folder}. Operate it as the user who started it, on that "
             "machine. An inline run takes orders only with fleet.speed."
         ) from None
-    if path.stat().st_mode & 0o077:
-        raise InputError(f"Others than its owner can read or change {path}. Mend that with chmod 600.")
+    check_private(path)
     if len(order := json.dumps(settings, default=str).encode()) > MOST_BYTES:
         raise InputError(f"The changes pass the limit of {MOST_BYTES:,} bytes. Send fewer at a time.")
     with zmq.Context() as context, context.socket(zmq.REQ) as socket:

@@ -3,6 +3,7 @@
 from troughfleet.launch.folder import replacing
 from troughfleet.launch.report import collectors, control, course, network, pump
 from troughfleet.launch.report.charts import Figure
+from troughfleet.launch.report.digest import parts
 from troughfleet.launch.report.html import render
 from troughfleet.launch.results import Run
 from troughfleet.launch.tables import score_rows
@@ -13,7 +14,7 @@ PARTS = (control, collectors, pump, course, network)
 
 
 def figures_of(run: Run) -> list[Figure]:
-    has_steps = any((run.path / "field").glob("part-*.parquet")) and len(run.field)
+    has_steps = parts(run.path / "field") and len(run.field)
     return [plot for part in PARTS for plot in part.figures(run)] if has_steps else []
 
 

@@ -40,7 +40,7 @@ class Actors:
             self._cluster.own_node,
             self._cluster.nodes,
         )
-        self.cores = max(int(sum(self._nodes.values())), 1) if order["address"] else 0
+        self.cores = self._cluster.cores if order["address"] else 0
         self._role = ray.remote(num_cpus=0, max_restarts=0)(_Role)
 
     def start(self, name: str, life: int, task: dict[str, Any]) -> None:

@@ -14,6 +14,16 @@ HOLDS = {"plant": ("plant", "launcher"), "supervisor": ("supervisor",), "host": 
 CURVE_LENGTH = 40
 
 
+def write_private(path: Path, fields: dict[str, object]) -> None:
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        json.dump(fields, file)
+
+
+def check_private(path: Path) -> None:
+    if path.stat().st_mode & 0o077:
+        raise InputError(f"Others than its owner can read or change {path}. Mend that with chmod 600.")
+
+
 def write_keys(folder: Path) -> list[Path]:
     paths, keys = [folder / f"{command}.key" for command in HOLDS], make_keys()
     if taken := [path for path in paths if os.path.lexists(path)]:
@@ -21,8 +31,7 @@ def write_keys(folder: Path) -> list[Path]:
     try:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         for path, roles in zip(paths, HOLDS.values(), strict=True):
-            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-                json.dump({"format": FORMAT, "keys": [dataclasses.asdict(keys[role]) for role in roles]}, file)
+            write_private(path, {"format": FORMAT, "keys": [dataclasses.asdict(keys[role]) for role in roles]})
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be written: {error.strerror}. Give another --out.") from None
     return paths
@@ -35,8 +44,7 @@ def read_keys(folder: Path, command: str) -> dict[str, Keys]:
             f"There is no {path}. Make keys with `troughfleet keys --out DIR`, and give that folder as --keys."
         )
     text = read_text(path, 100_000)
-    if path.stat().st_mode & 0o077:
-        raise InputError(f"Others than its owner can read or change {path}. Mend that with chmod 600.")
+    check_private(path)
     try:
         found = {fields["role"]: Keys(**fields) for fields in json.loads(text)["keys"]}
         sound = tuple(found) == HOLDS[command] and all(

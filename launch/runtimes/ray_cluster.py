@@ -34,6 +34,10 @@ class Cluster:
         # A head without cores takes the plant alone.
         self._check([node for node in nodes if self.nodes[node["NodeID"]] or node["NodeID"] == self.own_node])
 
+    @property
+    def cores(self) -> int:
+        return max(int(sum(self.nodes.values())), 1)
+
     def on(self, node: str) -> Any:
         return self.ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(node, soft=False)
 

@@ -117,7 +117,7 @@ class Tasks:
         except BaseException:
             self.close()
             raise
-        self._ray, self.cores = self._cluster.ray, max(int(sum(self._cluster.nodes.values())), 1)
+        self._ray, self.cores = self._cluster.ray, self._cluster.cores
         self._task = self._ray.remote(num_cpus=1, max_retries=1)(_as_task)
 
     def start(self, task: bytes, path: Path) -> None:

@@ -18,7 +18,7 @@ from troughfleet.launch.results import Run, load_run
 from troughfleet.launch.tables import score_rows
 from troughfleet.protocols.sections import clock_time, seconds_of_day
 
-MOST_TIMES, LAST_EVENTS = 1000, 30
+LAST_EVENTS = 30
 QUIET_S = 15.0  # beside a paced step: from then on the page says that no news has come
 COLUMNS = ["time_s", *dict.fromkeys([*digest.BANDED, *digest.MAPPED])]
 
@@ -83,7 +83,7 @@ class Follower:
     def _figures(self, start_s: float) -> list[Figure]:
         self._bands = [np.concatenate(self._bands, axis=2)]
         steps = min(len(self._field), self._bands[0].shape[2])
-        kept = slice(None, steps, -(-steps // MOST_TIMES))
+        kept = slice(None, steps, -(-steps // digest.MOST_TIMES))
         field, (sun, outlets, flows) = self._field.iloc[kept], self._bands[0][..., kept]
         x = clock(start_s + field["time_s"].to_numpy())
         reference = line(x, field["t_ref_c"], "reference", BLACK, "dash")
